@@ -1,0 +1,1 @@
+"""Trajectories, their timing, and the task files that ask for them."""
