@@ -1,0 +1,1 @@
+"""What every service shares: settings, serving, metrics, Redis, Ray and the supervisor."""
