@@ -1,0 +1,1 @@
+"""The wire contract, and conversion between its messages and the engine's objects."""

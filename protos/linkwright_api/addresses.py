@@ -1,5 +1,6 @@
 """Where the services listen."""
 
+import socket
 from ipaddress import ip_address
 
 from linkwright.checks import shown
@@ -40,3 +41,15 @@ def is_loopback(host: str) -> bool:
         return ip_address(host).is_loopback
     except ValueError:
         return host == "localhost"
+
+
+def taken_port(first_port: int) -> int | None:
+    """Return a loopback port that a system at `first_port` needs and cannot have, if any."""
+    for service in SERVICES:
+        for offset in (0, METRICS_OFFSET):
+            port = service_port(first_port, service) + offset
+            try:
+                socket.create_server((LOOPBACK, port)).close()
+            except OSError:
+                return port
+    return None

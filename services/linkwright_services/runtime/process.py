@@ -4,6 +4,7 @@ A child prints one line that starts with `ready`. Its standard input is a lifeli
 nobody writes to, which closes when the parent ends, however it ends.
 """
 
+import logging
 import os
 import select
 import signal
@@ -12,17 +13,17 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from linkwright.errors import ServiceError
+from linkwright.errors import InputError, LinkwrightError, ServiceError
 
 _LIFELINE = "LINKWRIGHT_LIFELINE"
 _LONGEST_TEMPORARY_ROOT = 16  # Ray adds 65 bytes, and a socket's whole path has about 100.
 _START_SECONDS = 180.0
 _STOP_SECONDS = 10.0
-_LOG_LINES_SHOWN = 3
+_ERROR_PREFIX = "error: "
 
 
 class Child:
@@ -38,6 +39,7 @@ class Child:
     ) -> None:
         self.name = name
         self._log = log
+        self._announcement: str | None = None
         with log.open("ab") as log_file:
             self._process = subprocess.Popen(
                 # -P keeps files in the working folder from shadowing modules.
@@ -60,20 +62,28 @@ class Child:
         """Whether the process is gone."""
         return self._process.poll() is not None
 
+    @property
+    def is_ready(self) -> bool:
+        """Whether `wait_until_ready` has seen the child's line."""
+        return self._announcement is not None
+
     def wait_until_ready(self, cancel: threading.Event | None = None) -> str:
         """Return what follows `ready` on the child's line."""
         output = self._process.stdout
         assert output is not None
         deadline = time.monotonic() + _START_SECONDS
-        while time.monotonic() < deadline and not (cancel and cancel.is_set()):
+        while self._announcement is None:
+            if time.monotonic() > deadline or (cancel and cancel.is_set()):
+                raise ServiceError(f"{self.name} did not get ready in time; see {self._log}")
             if select.select([output], [], [], 0.1)[0]:
                 line = output.readline().decode(errors="replace")
-                if line.startswith("ready"):
-                    return line.removeprefix("ready").strip()
                 if not line:
-                    last = self._log.read_text(errors="replace").splitlines()[-_LOG_LINES_SHOWN:]
-                    raise ServiceError(f"{self.name} did not start: {' '.join(last)}")
-        raise ServiceError(f"{self.name} did not get ready in time; see {self._log}")
+                    last = self._log.read_text(errors="replace").strip().rpartition("\n")[2]
+                    cause = last.removeprefix(_ERROR_PREFIX)
+                    raise ServiceError(f"{self.name} did not start: {cause}")
+                if line.startswith("ready"):
+                    self._announcement = line.removeprefix("ready").strip()
+        return self._announcement
 
     def ask_to_stop(self) -> None:
         """Cut the lifeline."""
@@ -125,3 +135,13 @@ def socket_folder() -> tempfile.TemporaryDirectory[str]:
     if len(os.fsencode(root)) > _LONGEST_TEMPORARY_ROOT:
         root = "/tmp"
     return tempfile.TemporaryDirectory(prefix="lw-", dir=root, ignore_cleanup_errors=True)
+
+
+def run_main(main: Callable[[], None]) -> None:
+    """Run a process's work, and turn an error into one line and an exit status."""
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    try:
+        main()
+    except LinkwrightError as error:
+        print(f"{_ERROR_PREFIX}{error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,83 @@
+"""Convert models, changes and edits to and from what messages hold."""
+
+from typing import Any
+
+from pydantic_core import PydanticSerializationError, from_json, to_json
+
+from linkwright.errors import InputError, ServiceError
+from linkwright.formats import native
+from linkwright.linkage.edit import Edit
+from linkwright.linkage.model import Change, Model
+from linkwright_api.v1 import model_pb2
+
+FIRST_REVISION = 1
+RELOAD = "reload"  # The label of an update that is a snapshot.
+
+
+def encode(data: Any, what: str) -> bytes:
+    """Write plain data as JSON, with every float exact."""
+    try:
+        return to_json(data, inf_nan_mode="constants")
+    except (PydanticSerializationError, UnicodeError):
+        raise InputError(f"{what} holds text that is not valid Unicode") from None
+
+
+def decode(text: bytes | str, what: str) -> Any:
+    """Read JSON."""
+    try:
+        return from_json(text)
+    except ValueError as error:
+        raise InputError(f"{what} is not valid JSON: {error}") from None
+
+
+def model_to_json(model: Model) -> bytes:
+    """Write a whole model."""
+    return encode(native.model_to_data(model), "the model")
+
+
+def model_from_json(text: bytes) -> Model:
+    """Read a whole model, and check every rule."""
+    return native.model_from_data(decode(text, "the model"))
+
+
+def change_to_json(change: Change, model: Model) -> bytes:
+    """Write a change that was made to `model`."""
+    return encode(native.change_to_data(change, model), "the change")
+
+
+def change_from_json(text: bytes, model: Model) -> Change:
+    """Read a change that is to be applied to `model`."""
+    return native.change_from_data(decode(text, "the change"), model)
+
+
+def edit_to_message(edit: Edit) -> model_pb2.Edit:
+    """Convert an edit that has passed `check_call`."""
+    arguments = encode(edit.plain().arguments, f"an argument of {edit.name}")
+    return model_pb2.Edit(name=edit.name, arguments_json=arguments.decode())
+
+
+def edit_from_message(message: model_pb2.Edit) -> Edit:
+    """Convert an edit. Applying it checks it."""
+    return Edit(message.name, decode(message.arguments_json or "{}", "an edit's arguments_json"))
+
+
+class Mirror:
+    """A copy of a shared model, and its revision, which is 0 until the first snapshot."""
+
+    def __init__(self, model: Model | None = None) -> None:
+        self.model = model or Model()
+        self.revision = FIRST_REVISION if model else 0
+
+    def apply(self, update: model_pb2.ModelUpdate) -> str:
+        """Take in an update, unless the copy is past it. Return its label."""
+        if update.HasField("snapshot_json"):
+            if update.revision > self.revision:
+                self.model, self.revision = model_from_json(update.snapshot_json), update.revision
+            return RELOAD
+        if update.revision > self.revision + 1:
+            raise ServiceError(f"revision {update.revision} came right after {self.revision}")
+        change = change_from_json(update.change_json, self.model)
+        if update.revision > self.revision:
+            self.model.apply(change)
+            self.revision = update.revision
+        return change.label

@@ -1,0 +1,110 @@
+"""Convert arrays, trajectories and robots to and from messages."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from math import prod
+
+import numpy as np
+
+from linkwright.checks import Floats, as_array, as_name, as_number, as_positive
+from linkwright.errors import InputError
+from linkwright.motion.trajectory import BASE_COLUMNS, ColumnLimits, Trajectory
+from linkwright_api.v1 import common_pb2, gateway_service_pb2
+
+_MOST_DIMENSIONS = 4
+_LEAST_SPEEDUP = 0.001
+
+
+def as_speedup(value: object) -> float:
+    """Return how many times faster than real time a simulated robot is to move."""
+    return as_number(value, "the speedup", least=_LEAST_SPEEDUP)
+
+
+def array_to_message(array: Floats) -> common_pb2.Array:
+    """Convert an array of any shape."""
+    return common_pb2.Array(shape=array.shape, values=np.asarray(array, "<f8").tobytes())
+
+
+def array_from_message(message: common_pb2.Array, what: str) -> Floats:
+    """Return a new array of finite numbers. `what` names it in an error."""
+    shape, values = tuple(message.shape), message.values
+    is_sane = len(shape) <= _MOST_DIMENSIONS and prod(max(n, 1) for n in shape) < 2**31
+    if not is_sane or len(values) != 8 * prod(shape):
+        raise InputError(f"the shape of {what} does not fit its {len(values)} bytes")
+    return as_array(np.frombuffer(values, "<f8").reshape(shape).copy(), what)
+
+
+def trajectory_to_message(trajectory: Trajectory) -> common_pb2.Trajectory:
+    """Convert the rows of a trajectory, without what the solver said of them."""
+    return common_pb2.Trajectory(
+        joint_names=trajectory.joint_names,
+        positions=array_to_message(trajectory.positions),
+        base=None if trajectory.base is None else array_to_message(trajectory.base),
+        times=None if trajectory.times is None else array_to_message(trajectory.times),
+    )
+
+
+def trajectory_from_message(message: common_pb2.Trajectory) -> Trajectory:
+    """Return a trajectory whose arrays are finite and fit each other."""
+    names = list(message.joint_names)
+    positions = array_from_message(message.positions, "the trajectory's positions")
+    if positions.ndim != 2 or positions.shape[1] != len(names):
+        raise InputError(f"the trajectory's positions must have {len(names)} columns")
+
+    def per_row(array: common_pb2.Array, what: str, *row_shape: int) -> Floats:
+        values = array_from_message(array, f"the trajectory's {what}")
+        if values.shape != (shape := (len(positions), *row_shape)):
+            raise InputError(f"the trajectory's {what} must have shape {shape}")
+        return values
+
+    base = per_row(message.base, "base", len(BASE_COLUMNS)) if message.HasField("base") else None
+    times = per_row(message.times, "times") if message.HasField("times") else None
+    return Trajectory(names, positions, base, times)
+
+
+def join_reports(pieces: Sequence[Trajectory]) -> Trajectory:
+    """Put together the timed rows that a robot reported, of which there is at least one."""
+
+    def stacked(arrays: Iterable[Floats | None]) -> Floats | None:
+        present = [array for array in arrays if array is not None]
+        return np.concatenate(present) if present else None
+
+    return Trajectory(
+        pieces[0].joint_names,
+        np.vstack([piece.positions for piece in pieces]),
+        stacked(piece.base for piece in pieces),
+        stacked(piece.times for piece in pieces),
+    )
+
+
+def robot_to_message(
+    name: str, limits: Mapping[str, ColumnLimits], positions: Iterable[float]
+) -> gateway_service_pb2.Robot:
+    """Convert a robot, whose `positions` are in the order of its `limits`."""
+    axes = [
+        gateway_service_pb2.Axis(name=column, position=position, **bounds._asdict())
+        for (column, bounds), position in zip(limits.items(), positions, strict=True)
+    ]
+    return gateway_service_pb2.Robot(name=name, axes=axes)
+
+
+def robot_from_message(
+    message: gateway_service_pb2.Robot,
+) -> tuple[dict[str, ColumnLimits], Floats]:
+    """Return a robot's limits by column, and its positions in the same order."""
+    limits: dict[str, ColumnLimits] = {}
+    positions = []
+    for axis in message.axes:
+        what = f"joint {as_name(axis.name, 'the name of a joint')!r}"
+        if axis.name in limits:
+            raise InputError(f"the robot has {what} twice")
+        if not axis.lower <= axis.upper:
+            raise InputError(f"the limits of {what} must be in order: {axis.lower}, {axis.upper}")
+        speed = as_positive(axis.speed, f"the speed of {what}") if axis.HasField("speed") else None
+        acceleration = (
+            as_positive(axis.acceleration, f"the acceleration of {what}")
+            if axis.HasField("acceleration")
+            else None
+        )
+        limits[axis.name] = ColumnLimits(axis.lower, axis.upper, speed, acceleration, axis.angular)
+        positions.append(as_number(axis.position, f"the position of {what}"))
+    return limits, np.array(positions)

@@ -1,0 +1,1 @@
+"""Version 1 of the messages and services. `protos/generate.py` writes the stubs."""

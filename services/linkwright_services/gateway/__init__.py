@@ -1,0 +1,1 @@
+"""The gateway: it checks, times and streams trajectories to robots."""

@@ -1,0 +1,1 @@
+"""The model service: shared models, their edits and their revisions."""

@@ -1,0 +1,23 @@
+"""Run the model service."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import grpc
+
+from linkwright_api.v1.model_service_pb2_grpc import add_ModelServiceServicer_to_server
+from linkwright_services.model.servicer import Models
+from linkwright_services.runtime.database import Database
+from linkwright_services.runtime.model_store import ModelStore
+from linkwright_services.runtime.serving import serve
+from linkwright_services.runtime.settings import Settings
+
+
+@contextmanager
+def _install(server: grpc.Server, database: Database, settings: Settings) -> Iterator[None]:
+    add_ModelServiceServicer_to_server(Models(ModelStore(database)), server)
+    yield
+
+
+if __name__ == "__main__":
+    serve("model", _install)
