@@ -1,0 +1,45 @@
+"""Operate robots with very many joints through a few virtual ones.
+
+What this module exports is the library's public surface. Its submodules are internal.
+"""
+
+from linkwright.analyze import Group, Plan
+from linkwright.analyze.freedom import Freedom
+from linkwright.errors import (
+    ConflictError,
+    FileError,
+    InputError,
+    LinkwrightError,
+    MotionError,
+    RuleError,
+    ServiceError,
+    UnknownNameError,
+)
+from linkwright.linkage.catalog import CATALOG as _CATALOG
+from linkwright.linkage.edit import Edit
+from linkwright.local import Linkage
+from linkwright.motion.trajectory import Trajectory
+from linkwright.solve.result import SolveResult
+from linkwright.spatial.pose import Pose
+
+JOINT_TYPES = tuple(_CATALOG)
+
+__all__ = [
+    "JOINT_TYPES",
+    "ConflictError",
+    "Edit",
+    "FileError",
+    "Freedom",
+    "Group",
+    "InputError",
+    "Linkage",
+    "LinkwrightError",
+    "MotionError",
+    "Plan",
+    "Pose",
+    "RuleError",
+    "ServiceError",
+    "SolveResult",
+    "Trajectory",
+    "UnknownNameError",
+]

@@ -20,6 +20,7 @@ ZEROS: Six = (0.0,) * 6
 NO_LOWER: Six = (-inf,) * 6
 NO_UPPER: Six = (inf,) * 6
 UNUSED = -1  # The sub-priority of a coordinate that a goal leaves alone.
+MOST_SUB_PRIORITY = 1000
 
 
 class Shape(NamedTuple):

@@ -1,0 +1,90 @@
+"""The spanning tree in numbers, for ANALYZE and the compiler to walk quickly."""
+
+from collections.abc import Mapping
+
+from linkwright.linkage.catalog import CATALOG, FREE
+from linkwright.linkage.elements import UNUSED, Goal, GoalKey, Joint
+from linkwright.linkage.model import Model
+
+
+class Skeleton:
+    """Links are numbered in the model's order. A link's number is also that of the edge above it.
+
+    Attributes:
+        number: Each link's number, by name.
+        names: Each link's name, by number.
+        joints: Each link's tree joint. None stands for a root joint.
+        parents: Each link's tree parent, and -1 for the ground.
+        depths: The number of edges above each link.
+        held: The edges that a lock takes out of the unknowns, wholly or in part, with that lock.
+        unknowns: The number of coordinates of each edge that are not held.
+    """
+
+    def __init__(self, model: Model, goals: Mapping[GoalKey, Goal]) -> None:
+        links = model.links.values()
+        self.names = list(model.links)
+        self.number = {name: number for number, name in enumerate(self.names)}
+        self.ground = self.number[model.header.ground]
+        self.joints: list[Joint | None] = [
+            None if link.joint is None else model.joints[link.joint] for link in links
+        ]
+        self.parents = [
+            self.number[joint.parent]
+            if joint
+            else self.number.get(model.tree_parent(link) or "", -1)
+            for link, joint in zip(links, self.joints, strict=True)
+        ]
+        self.depths = _depths(self.parents)
+        freedom = {name: len(kind.free) for name, kind in CATALOG.items()}
+        self.unknowns = [freedom[joint.type if joint else FREE.name] for joint in self.joints]
+        self.held: dict[int, Goal] = {}
+        for goal in goals.values():
+            if goal.kind == "lock" and (edge := self._edge_held_by(model, goal)) is not None:
+                self.held[edge] = goal
+                self.unknowns[edge] -= 6 - goal.sub_priorities.count(UNUSED)
+
+    def edge_of(self, joint: Joint) -> int | None:
+        """Return a tree joint's edge, and None for a closure."""
+        child = self.number[joint.child]
+        return child if self.joints[child] is joint else None
+
+    def ends(self, goal: Goal) -> tuple[int, int]:
+        """Return the link that a link's goal is measured from, and the link itself."""
+        reference = self.ground if goal.relative_to is None else self.number[goal.relative_to]
+        return reference, self.number[goal.name]
+
+    def support(self, first: int, second: int) -> tuple[list[int], list[int]]:
+        """Return the edges from each of two links up to their lowest common ancestor."""
+        parents, depths = self.parents, self.depths
+        above_first, above_second = [], []
+        while first != second:
+            if depths[first] >= depths[second]:
+                above_first.append(first)
+                first = parents[first]
+            else:
+                above_second.append(second)
+                second = parents[second]
+        return above_first, above_second
+
+    def _edge_held_by(self, model: Model, lock: Goal) -> int | None:
+        if lock.element == "joint":
+            return self.edge_of(model.joints[lock.name])
+        reference, link = self.ends(lock)
+        is_root_joint = self.joints[link] is None and self.parents[link] == reference
+        # A lock on some rotations only is not a lock on some coordinates of the root joint.
+        return link if is_root_joint and lock.sub_priorities[3:].count(UNUSED) % 3 == 0 else None
+
+
+def _depths(parents: list[int]) -> list[int]:
+    depths = [-1] * len(parents) + [-1]  # The last is that of the ground's parent.
+    for start, parent in enumerate(parents):
+        if depths[parent] >= 0 or parent < 0:
+            depths[start] = depths[parent] + 1
+        elif depths[start] < 0:
+            unknown = [start]
+            while parent >= 0 and depths[parent] < 0:
+                unknown.append(parent)
+                parent = parents[parent]
+            for depth, link in enumerate(reversed(unknown), depths[parent] + 1):
+                depths[link] = depth
+    return depths[:-1]

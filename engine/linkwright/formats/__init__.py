@@ -1,0 +1,1 @@
+"""Robot files, model files and trajectory files."""

@@ -1,0 +1,1 @@
+"""SOLVE: the compiled kernel, and what prepares its input and reads its output."""
