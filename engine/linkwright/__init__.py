@@ -1,8 +1,9 @@
 """Operate robots with very many joints through a few virtual ones.
 
-What this module exports is the library's public surface. Its submodules are internal.
+What this module exports is the library's public surface. Its other submodules are internal.
 """
 
+from linkwright import examples, parts
 from linkwright.analyze import Group, Plan
 from linkwright.analyze.freedom import Freedom
 from linkwright.errors import (
@@ -42,4 +43,6 @@ __all__ = [
     "SolveResult",
     "Trajectory",
     "UnknownNameError",
+    "examples",
+    "parts",
 ]

@@ -57,6 +57,8 @@ class LinkageInterface(ABC):
     remove_link = _method(edits.links.remove_link)
     split = _method(edits.links.split)
     merge = _method(edits.links.merge)
+    add_shape = _method(edits.robot.add_shape)
+    set_base = _method(edits.robot.set_base)
 
     add_joint = _method(edits.joints.add_joint)
     rename_joint = _method(edits.joints.rename_joint)
