@@ -1,12 +1,14 @@
 """Convert models, changes and edits to and from what messages hold."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from pydantic_core import PydanticSerializationError, from_json, to_json
 
+from linkwright.checks import shown
 from linkwright.errors import InputError, ServiceError
 from linkwright.formats import native
-from linkwright.linkage.edit import Edit
+from linkwright.linkage.edit import MOST_EDITS_IN_BATCH, Edit, check_call
 from linkwright.linkage.model import Change, Model
 from linkwright_api.v1 import model_pb2
 
@@ -50,10 +52,18 @@ def change_from_json(text: bytes, model: Model) -> Change:
     return native.change_from_data(decode(text, "the change"), model)
 
 
-def edit_to_message(edit: Edit) -> model_pb2.Edit:
-    """Convert an edit that has passed `check_call`."""
-    arguments = encode(edit.plain().arguments, f"an argument of {edit.name}")
-    return model_pb2.Edit(name=edit.name, arguments_json=arguments.decode())
+def edits_to_messages(edits: Iterable[Edit]) -> list[model_pb2.Edit]:
+    """Convert a batch, and refuse what is wrong with it whatever the model."""
+    if not isinstance(edits, Iterable):
+        raise InputError(f"edits must be a list, not {shown(edits)}")
+    messages: list[model_pb2.Edit] = []
+    for edit in edits:
+        if len(messages) == MOST_EDITS_IN_BATCH:
+            raise InputError(f"a batch holds at most {MOST_EDITS_IN_BATCH:,} edits")
+        check_call(edit)
+        arguments = encode(edit.plain().arguments, f"an argument of {edit.name}")
+        messages.append(model_pb2.Edit(name=edit.name, arguments_json=arguments.decode()))
+    return messages
 
 
 def edit_from_message(message: model_pb2.Edit) -> Edit:

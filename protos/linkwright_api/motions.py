@@ -10,6 +10,7 @@ from linkwright.errors import InputError
 from linkwright.motion.trajectory import BASE_COLUMNS, ColumnLimits, Trajectory
 from linkwright_api.v1 import common_pb2, gateway_service_pb2
 
+MOST_TRAJECTORY_VALUES = 50_000_000  # 400 MB, which fits a message.
 _MOST_DIMENSIONS = 4
 _LEAST_SPEEDUP = 0.001
 
@@ -17,6 +18,15 @@ _LEAST_SPEEDUP = 0.001
 def as_speedup(value: object) -> float:
     """Return how many times faster than real time a simulated robot is to move."""
     return as_number(value, "the speedup", least=_LEAST_SPEEDUP)
+
+
+def check_trajectory_size(steps: int, columns: int) -> None:
+    """Refuse, before it is solved, a motion whose trajectory no message could hold."""
+    if steps * (columns + len(BASE_COLUMNS)) > MOST_TRAJECTORY_VALUES:
+        raise InputError(
+            f"{steps:,} steps of {columns:,} joints are more than the {MOST_TRAJECTORY_VALUES:,} "
+            "values that one call can return. Send the motion in parts."
+        )
 
 
 def array_to_message(array: Floats) -> common_pb2.Array:

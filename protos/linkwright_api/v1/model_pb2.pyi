@@ -137,3 +137,33 @@ class ModelUpdate(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType_content) -> _WhichOneofReturnType_content | None: ...
 
 Global___ModelUpdate: _TypeAlias = ModelUpdate  # noqa: Y015
+
+@_typing.final
+class Constraint(_message.Message):
+    """Names something that is asked of a link or a joint."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KIND_FIELD_NUMBER: _builtins.int
+    ELEMENT_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    kind: _builtins.str
+    """Such as "closure", "lock", "target" or "upper limit". Later versions may add kinds."""
+    element: _builtins.str
+    """"link" or "joint"."""
+    name: _builtins.str
+    """The name of that link or joint."""
+    def __init__(
+        self,
+        *,
+        kind: _builtins.str = ...,
+        element: _builtins.str = ...,
+        name: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["element", b"element", "kind", b"kind", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Constraint: _TypeAlias = Constraint  # noqa: Y015

@@ -414,7 +414,7 @@ class WatchResponse(_message.Message):
     FRAGMENT_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def update(self) -> _model_pb2.ModelUpdate:
-        """Apply these in order."""
+        """Apply these in order. The first response has none: it says that the watch has begun."""
 
     @_builtins.property
     def fragment(self) -> _common_pb2.Fragment:

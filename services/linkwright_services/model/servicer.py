@@ -79,6 +79,7 @@ class Models(ModelServiceServicer):
     ) -> Iterator[pb.WatchResponse]:
         model, revision = self._store.find(request.model), request.after_revision
         updates: Iterable[ModelUpdate] = self._store.updates(model, revision)
+        yield pb.WatchResponse()
         while context.is_active():
             for update in updates:
                 revision = update.revision

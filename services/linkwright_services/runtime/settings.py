@@ -8,7 +8,7 @@ from linkwright.checks import as_count
 from linkwright.errors import InputError
 from linkwright_api import addresses
 
-REDIS_VARIABLE = "LINKWRIGHT_REDIS"
+_QUEUE = 64
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class Settings:
     port: int
     redis: str
     ray_address: str | None
+    queue: int
 
 
 def read_settings(service: str) -> Settings:
@@ -46,6 +47,7 @@ def read_settings(service: str) -> Settings:
     add("redis", "the URL of Redis, as redis://HOST:PORT or unix:///PATH")
     if service == "solve":
         add("ray-address", "HOST:PORT of the head of a Ray cluster that has a node on this machine")
+        add("queue", "how many solves may run or wait at once; more are refused", _QUEUE, int)
     flags = parser.parse_args()
 
     if not addresses.is_loopback(flags.host):
@@ -55,9 +57,10 @@ def read_settings(service: str) -> Settings:
             "reach it through a tunnel such as ssh -L."
         )
     if not flags.redis:
-        raise InputError(f"give the URL of Redis with --redis or {REDIS_VARIABLE}")
+        raise InputError("give the URL of Redis with --redis or LINKWRIGHT_REDIS")
     highest = addresses.HIGHEST_PORT - addresses.METRICS_OFFSET
     port = as_count(flags.port, "--port", least=1, most=highest)
     if ray_address := getattr(flags, "ray_address", None) or None:
         addresses.split_address(ray_address)
-    return Settings(service, flags.host, port, flags.redis, ray_address)
+    queue = as_count(getattr(flags, "queue", _QUEUE), "--queue", least=1)
+    return Settings(service, flags.host, port, flags.redis, ray_address, queue)

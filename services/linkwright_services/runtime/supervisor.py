@@ -6,8 +6,9 @@
 import argparse
 import fcntl
 import logging
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from threading import Event
 
@@ -31,6 +32,8 @@ from linkwright_services.runtime.redis_server import start_redis
 
 _CHECK_SECONDS = 0.2
 _RETRY_SECONDS = 2.0
+_HANDOVER_SECONDS = 30.0
+_STOPPING = "stopping"
 
 _log = logging.getLogger(__name__)
 
@@ -104,19 +107,36 @@ class Supervisor:
 
 
 @contextmanager
-def _claim(folder: Path) -> Iterator[None]:
-    """Make the folder, and keep any other system out of it."""
+def _claim(folder: Path) -> Iterator[Path]:
+    """Make the folder, and keep any other system out of it. Give the path of its lock."""
+    path = folder / "lock"
     try:
         (folder / "logs").mkdir(parents=True, exist_ok=True)
-        lock = (folder / "lock").open("w")
+        lock = path.open("a")
     except OSError as error:
         raise FileError(f"cannot keep data here: {error.strerror}", folder) from None
     with lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise FileError("another linkwright is running in this folder", folder) from None
-        yield
+        deadline = time.monotonic() + _HANDOVER_SECONDS
+        while not _try_lock(lock.fileno()):
+            # A system whose `up` was killed a moment ago is still on its way out.
+            if path.read_text() != _STOPPING or time.monotonic() > deadline:
+                raise FileError("another linkwright is running in this folder", folder)
+            time.sleep(_CHECK_SECONDS)
+        lock.truncate(0)
+        yield path
+
+
+def _try_lock(descriptor: int) -> bool:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def _mark_stopping(lock: Path) -> None:
+    with suppress(OSError):
+        lock.write_text(_STOPPING)
 
 
 def _run() -> None:
@@ -126,14 +146,15 @@ def _run() -> None:
     parser.add_argument("--no-ray", action="store_true")
     flags = parser.parse_args()
     stop = stop_requests()
-    if taken := taken_port(flags.port):
-        raise InputError(f"port {taken} is taken or not allowed. Choose another --port.")
     with ExitStack() as stack:
         sockets = Path(stack.enter_context(socket_folder()))
         folder = (flags.dir or sockets / "data").absolute()
-        stack.enter_context(_claim(folder))
+        lock = stack.enter_context(_claim(folder))
+        if taken := taken_port(flags.port):
+            raise InputError(f"port {taken} is taken or not allowed. Choose another --port.")
         supervisor = Supervisor(folder, sockets, flags.port, not flags.no_ray, stop)
         stack.callback(supervisor.stop)
+        stack.callback(_mark_stopping, lock)
         try:
             supervisor.start_missing()
         except ServiceError:

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any, Generic, Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Protocol, Self, TypeVar
 
 import redis
 
@@ -28,7 +28,11 @@ from linkwright.linkage.model import Change, Model
 from linkwright_api.models import Mirror, change_to_json, model_to_json
 from linkwright_api.v1.model_pb2 import ModelReference, WriteHeader
 from linkwright_services.runtime.model_store import ModelStore, Step, as_request_id
+from linkwright_services.runtime.plan_cache import find_plan
 from linkwright_services.runtime.turns import turn, wait_for
+
+if TYPE_CHECKING:
+    from linkwright.solve.solver import Solver
 
 MOST_COPIES = 32
 
@@ -90,6 +94,16 @@ class WorkingCopy:
         self._store = store
         self._mirror = Mirror()
         self._lock = threading.Lock()
+        self._solver: tuple[Model, Solver] | None = None
+
+    def solver(self) -> "Solver":
+        """Return the model's solver, which keeps what it compiled. Only for `reading` or `work`."""
+        model, database = self._mirror.model, self._store.database
+        if self._solver is None or self._solver[0] is not model:
+            from linkwright.solve.solver import Solver  # The model service never loads numba.
+
+            self._solver = model, Solver(model, lambda *problem: find_plan(database, *problem).plan)
+        return self._solver[1]
 
     @contextmanager
     def reading(self, cancel: threading.Event) -> Iterator[Mirror]:
@@ -133,7 +147,7 @@ class WorkingCopy:
             for update in self._store.updates(self.reference, self._mirror.revision):
                 self._mirror.apply(update)
         except UnknownNameError:
-            self._mirror = Mirror()  # Free the memory of a deleted model.
+            self._mirror, self._solver = Mirror(), None  # Free the memory of a deleted model.
             raise
 
     def _checked_attempt(self, write: Write[R]) -> R | None:

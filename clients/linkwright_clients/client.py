@@ -1,0 +1,124 @@
+"""The way in to a running system."""
+
+import uuid
+from collections.abc import Mapping
+
+from linkwright.checks import as_name, shown
+from linkwright.errors import InputError
+from linkwright.interface import LinkageInterface
+from linkwright.linkage.closures import coordinates_of
+from linkwright.linkage.model import Model
+from linkwright.motion.columns import column_limits, columns_of
+from linkwright_api import fragments, models, motions, solving
+from linkwright_api.v1 import gateway_service_pb2, model_service_pb2
+from linkwright_api.v1.model_pb2 import ModelReference
+from linkwright_clients.endpoints import Endpoints
+from linkwright_clients.robot import Robot
+from linkwright_clients.shared_linkage import SharedLinkage
+
+
+def connect(
+    address: str, token: str | None = None, *, elsewhere: Mapping[str, str] | None = None
+) -> "Client":
+    """Return a client, to use in a `with` block. The first call to a service connects to it.
+
+    Args:
+        address: HOST:PORT of the model service. The other services are on the next ports.
+        token: Sent with every call.
+        elsewhere: HOST:PORT of any of "analyze", "solve" and "gateway" that is somewhere else.
+    """
+    return Client(Endpoints(address, token, elsewhere or {}))
+
+
+class Client:
+    """Shared models and robots. `connect` gives one, and threads may share it."""
+
+    def __init__(self, endpoints: Endpoints) -> None:
+        self._endpoints = endpoints
+
+    def __enter__(self) -> "Client":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """End every call of this client. A motion that it started stops."""
+        self._endpoints.close()
+
+    def create(
+        self, name: str, linkage: LinkageInterface, *, executor: str = "auto"
+    ) -> SharedLinkage:
+        """Share a copy of a linkage under a new name.
+
+        Args:
+            name: Any text that no shared model has as its name.
+            linkage: It is left as it is.
+            executor: Where the result's solves run: "auto", "local" (in the service) or "ray".
+        """
+        solving.as_executor(executor)
+        model, service = _model_of(linkage).copy(), self._endpoints.model
+        request = model_service_pb2.CreateModelRequest(
+            name=_model_name(name),
+            model_json=models.model_to_json(model),
+            request_id=uuid.uuid4().hex,
+        )
+        created = service.call(service.stub.CreateModel, fragments.split(request))
+        return SharedLinkage(self._endpoints, created.model, executor, models.Mirror(model))
+
+    def open(self, name: str, *, executor: str = "auto") -> SharedLinkage:
+        """Return a shared model. `executor` is as for `create`."""
+        reference = ModelReference(name=_model_name(name))
+        return SharedLinkage(self._endpoints, reference, solving.as_executor(executor))
+
+    def model_names(self) -> list[str]:
+        """List the shared models, sorted."""
+        service = self._endpoints.model
+        names = service.call(service.stub.ListModels, model_service_pb2.ListModelsRequest()).names
+        return list(names)
+
+    def delete(self, name: str) -> None:
+        """Remove a shared model and its history."""
+        service = self._endpoints.model
+        request = model_service_pb2.DeleteModelRequest(model=ModelReference(name=_model_name(name)))
+        service.call(service.stub.DeleteModel, request, may_repeat=False)
+
+    def add_simulated_robot(self, name: str, linkage: LinkageInterface) -> Robot:
+        """Give the gateway a new robot, with the real joints, limits and positions of a linkage."""
+        model, gateway = _model_of(linkage), self._endpoints.gateway
+        positions = [coordinates_of(model, joint)[index] for _, joint, index in columns_of(model)]
+        robot = motions.robot_to_message(_robot_name(name), column_limits(model), positions)
+        request = gateway_service_pb2.AddSimulatedRobotRequest(robot=robot)
+        gateway.call(gateway.stub.AddSimulatedRobot, fragments.split(request), may_repeat=False)
+        return Robot(gateway, name)
+
+    def robot(self, name: str) -> Robot:
+        """Return a robot that the gateway has."""
+        robot = Robot(self._endpoints.gateway, _robot_name(name))
+        robot.positions()  # So that a wrong name fails here.
+        return robot
+
+    def robot_names(self) -> list[str]:
+        """List the robots, sorted."""
+        gateway, request = self._endpoints.gateway, gateway_service_pb2.ListRobotsRequest()
+        return list(gateway.call(gateway.stub.ListRobots, request).names)
+
+    def remove_robot(self, name: str) -> None:
+        """Have the gateway forget a robot that is at rest."""
+        gateway = self._endpoints.gateway
+        request = gateway_service_pb2.RemoveRobotRequest(robot=_robot_name(name))
+        gateway.call(gateway.stub.RemoveRobot, request, may_repeat=False)
+
+
+def _model_name(name: object) -> str:
+    return as_name(name, "the name of a model")
+
+
+def _robot_name(name: object) -> str:
+    return as_name(name, "the name of a robot")
+
+
+def _model_of(linkage: object) -> Model:
+    if not isinstance(linkage, LinkageInterface):
+        raise InputError(f"a Linkage is needed, not {shown(linkage)}")
+    return linkage._read()

@@ -1,0 +1,1 @@
+"""The analyze service: plans, cached by structure."""
