@@ -111,7 +111,8 @@ def extracted(model: Model, sublinkage: str) -> Model:
     part = Model(Header(name=top.name))
     for inner in model.sublinkages.values():
         if inner.name in inside:
-            part.put(inner._replace(parent=None) if inner is top else inner)
+            parent = None if inner is top else inner.parent
+            part.put(inner._replace(ground=names[inner.ground], parent=parent))
     for link in model.links.values():
         if link.name in members:
             part.put(link._replace(name=names[link.name], order=link.order + 1))

@@ -1,6 +1,6 @@
 """The rules that every model keeps."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from math import inf
 
 from linkwright.errors import RuleError
@@ -14,13 +14,19 @@ def check_records(model: Model, records: Iterable[Record]) -> None:
     """Check the crossing rules around records that an edit has just put."""
     for record in records:
         if type(record) is Link and record.name in model.links:
-            check_joints_at(model, record.name)
+            _check_joints_at(model, record.name)
         elif type(record) is Joint and record.name in model.joints:
             _check_crossing(model, model.joints[record.name])
 
 
-def check_joints_at(model: Model, link: str) -> None:
-    """Check the crossing rules for the joints of one link."""
+def check_joints_in(model: Model, sublinkages: Container[str]) -> None:
+    """Check the crossing rules for the joints of these sub-linkages' own links."""
+    for link in model.links.values():
+        if link.sublinkage is not None and link.sublinkage in sublinkages:
+            _check_joints_at(model, link.name)
+
+
+def _check_joints_at(model: Model, link: str) -> None:
     for joint in model.joints_at(link):
         _check_crossing(model, joint)
 

@@ -14,6 +14,7 @@ from linkwright.linkage.elements import Joint, Link, SubLinkage
 from linkwright.linkage.grafting import graft
 from linkwright.linkage.model import Model
 from linkwright.linkage.references import new_name
+from linkwright.linkage.rules import check_joints_in
 from linkwright.spatial.pose import PoseLike, as_pose
 
 if TYPE_CHECKING:
@@ -112,13 +113,15 @@ def abstract(
     add_link(model, stand_in[tip], X_WT, sublinkage=mechanism)
 
     tree.cut(model, tip)
-    _move_into(model, members, lower.sublinkage, mechanism)
+    nests = _move_into(model, members, lower.sublinkage, mechanism)
     for joint in own_joints:
         for end in {joint.parent, joint.child} & stand_in.keys():
             joint = with_end_moved(joint, end, stand_in[end])
         model.put(joint)
     tree.hang(model, model.joints[upper.joint])
     tree.place_roots(model, floating)
+    if nests:
+        check_joints_in(model, nests)
 
     ports = {part.header.ground: f"{name}/base", TIP: f"{name}/{TIP}"}
     graft(model, part, f"{name}/", X_WB if at is None else as_pose(at, "at"), ports, name)
@@ -146,13 +149,16 @@ def _add_sublinkage(model: Model, name: str, ground: str, disposition: str, moun
     model.put(Joint(ground, "fixed", mount.name, ground, model.next_order()))
 
 
-def _move_into(model: Model, links: list[str], outer: str | None, inner: str) -> None:
-    """Move links, and the sub-linkages that they are the grounds of, down from `outer`."""
+def _move_into(model: Model, links: list[str], outer: str | None, inner: str) -> set[str]:
+    """Move links down from `outer`, with the sub-linkages that hold some. Name those."""
+    nests = set()
     for link in (model.links[name] for name in links):
         if link.sublinkage == outer:
             model.put(link._replace(sublinkage=inner))
         elif link.sublinkage and (nest := model.sublinkages[link.sublinkage]).parent == outer:
             model.put(nest._replace(parent=inner))
+            nests.add(nest.name)
+    return nests
 
 
 def _mechanism(model: Model, base: Link, tip: Link) -> list[str]:

@@ -139,6 +139,7 @@ def set_posture(
 
     By default every real joint gets its present position.
     """
+    sub_priority = as_sub_priority(sub_priority)
     wanted: Mapping[str, PositionLike | None]
     if positions is None:
         wanted = dict.fromkeys(joint.name for joint in real_joints(model))
@@ -216,7 +217,7 @@ def drop_goal(model: Model, key: GoalKey) -> None:
 
 def ranks(used: Collection[int], sub_priority: Any = 0) -> tuple[int, ...]:
     """Return the sub-priority of each of the six coordinates, of which some are `used`."""
-    if used is _WHOLE_POSE and sub_priority == 0 and type(sub_priority) is int:
+    if used is _WHOLE_POSE and type(sub_priority) is int and sub_priority == 0:
         return (0, 0, 0, 0, 0, 0)
     if not used:
         raise InputError("a goal needs at least one coordinate")

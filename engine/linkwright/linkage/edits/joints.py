@@ -94,7 +94,7 @@ def add_joint(
 def rename_joint(model: Model, joint: str, name: str) -> None:
     """Give a joint another name."""
     old = model.joint(joint)
-    if name == old.name:
+    if isinstance(name, str) and name == old.name:
         return
     renamed = old._replace(name=new_name(name, "joint", model.joints))
     model.put(renamed)

@@ -41,7 +41,7 @@ def add_link(
 def rename_link(model: Model, link: str, name: str) -> None:
     """Give a link another name. `"world"` keeps its own."""
     old = _mortal(model, link, "renamed")
-    if name == old.name:
+    if isinstance(name, str) and name == old.name:
         return
     renamed = old._replace(name=new_name(name, "link", model.links))
     model.forget_poses()

@@ -1,5 +1,6 @@
 """Placing joints and links directly, with no solving."""
 
+from collections import Counter
 from collections.abc import Mapping
 
 from linkwright.checks import as_mapping
@@ -63,11 +64,20 @@ def _place_followers(model: Model, placed: dict[str, Joint]) -> None:
     for coupling in model.couplings.values():
         for leader, _ in coupling.leaders:
             followers.setdefault(leader, []).append(coupling.joint)
-    named, pending = set(placed), list(placed)
-    for leader in pending:
-        for name in followers.pop(leader, ()):
-            if name not in named:
+    reached = list(placed)
+    waits_for: Counter[str] = Counter()
+    for leader in reached:
+        for name in followers.get(leader, ()):
+            if name not in placed:
+                waits_for[name] += 1
+                if waits_for[name] == 1:
+                    reached.append(name)
+    ready = list(placed)  # A ring of couplings never gets ready, and is left to the solver.
+    for leader in ready:
+        for name in followers.get(leader, ()):
+            waits_for[name] -= 1
+            if waits_for[name] == 0:
                 joint = placed[name] = model.joints[name]
                 position = coupled_position(model, model.couplings[name])
                 _place(model, joint, {CATALOG[joint.type].free[0]: position})
-                pending.append(name)
+                ready.append(name)

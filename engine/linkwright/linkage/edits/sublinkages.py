@@ -9,7 +9,7 @@ from linkwright.linkage.edit import edit
 from linkwright.linkage.elements import DISPOSITIONS, SubLinkage
 from linkwright.linkage.model import Model
 from linkwright.linkage.references import new_name
-from linkwright.linkage.rules import check_joints_at
+from linkwright.linkage.rules import check_joints_in
 
 
 @edit
@@ -71,6 +71,4 @@ def set_disposition(model: Model, sublinkage: str, disposition: str) -> None:
     """Make a sub-linkage "driving", "driven" or "simultaneous"."""
     chosen = as_choice(disposition, "disposition", DISPOSITIONS)
     model.put(model.sublinkage(sublinkage)._replace(disposition=chosen))
-    for link in model.links.values():
-        if link.sublinkage == sublinkage:
-            check_joints_at(model, link.name)
+    check_joints_in(model, {sublinkage})
