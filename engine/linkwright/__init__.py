@@ -16,9 +16,12 @@ from linkwright.errors import (
     ServiceError,
     UnknownNameError,
 )
+from linkwright.formats.files import load
+from linkwright.formats.trajectory_file import read_trajectory, write_trajectory
 from linkwright.linkage.catalog import CATALOG as _CATALOG
 from linkwright.linkage.edit import Edit
 from linkwright.local import Linkage
+from linkwright.motion.task import Task, load_task
 from linkwright.motion.trajectory import Trajectory
 from linkwright.solve.result import SolveResult
 from linkwright.spatial.pose import Pose
@@ -41,8 +44,13 @@ __all__ = [
     "RuleError",
     "ServiceError",
     "SolveResult",
+    "Task",
     "Trajectory",
     "UnknownNameError",
+    "load",
+    "load_task",
+    "read_trajectory",
+    "write_trajectory",
     "examples",
     "parts",
 ]

@@ -1,0 +1,126 @@
+"""A task file: a robot, edits to it and a motion."""
+
+from collections.abc import Sequence
+from functools import partial
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from linkwright.formats.text import Notices, PathLike, as_path
+from linkwright.interface import LinkageInterface, Progress
+from linkwright.linkage import closures
+from linkwright.local import Linkage
+from linkwright.motion.columns import columns_of
+from linkwright.motion.trajectory import Trajectory, concatenate
+from linkwright.solve.drives import MOST_NUMBERS
+from linkwright.solve.options import TOLERANCE
+
+VERSION = 1
+KEYS = ("version", "robot", "edits", "motion")
+
+
+class Task:
+    """A task that has been read and checked. `load_task` makes one.
+
+    Attributes:
+        robot: The linkage, with the file's edits applied and nothing solved yet.
+        steps: The rows that `follow` returns: the start, and one for each step of the motion.
+    """
+
+    def __init__(self, robot: Linkage, segments: Sequence[Any]) -> None:
+        from linkwright.motion.task_targets import Targets
+
+        self.robot = robot
+        self._targets = Targets(segments, robot._read())
+        self.steps = self._targets.steps
+
+    def follow(
+        self,
+        linkage: LinkageInterface | None = None,
+        *,
+        progress: Progress | None = None,
+        **options: Any,
+    ) -> Trajectory:
+        """Solve the motion, and leave the linkage at its end. Row 0 is the start.
+
+        Args:
+            linkage: `robot` by default; or an equal linkage, which may be a shared one.
+            progress: Called now and then with the rows done and the rows in all.
+            options: Those of the linkage's `follow`, such as `tolerance`.
+        """
+        linkage = self.robot if linkage is None else linkage
+        if not self._targets.coordinates and not self._targets.links:
+            return _start_alone(linkage, options)
+        if self._targets.links and not self._targets.coordinates and _is_apart(linkage):
+            linkage.solve(**options)  # Where a link is in an open loop may be out of reach.
+        pieces: list[Trajectory] = []
+        for arguments in self._targets.runs(linkage):
+            done, began = sum(map(len, pieces)), monotonic()
+            report = progress and partial(_report, progress, done, self.steps)
+            pieces.append(linkage.follow(**arguments, progress=report, **options))
+            if options.get("seconds") is not None:
+                options["seconds"] = max(options["seconds"] - (monotonic() - began), 0.0)
+        return pieces[0] if len(pieces) == 1 else concatenate(pieces)
+
+
+def load_task(path: PathLike) -> Task:
+    """Read a task file, load its robot, apply its edits and check its motion. Nothing is solved.
+
+    Raises:
+        FileError: Anything is wrong. It names the file and the line.
+    """
+    # YAML is loaded only when it is needed, to keep `import linkwright` quick.
+    from linkwright.formats.yaml_tree import read_yaml
+    from linkwright.motion.task_motion import read_motion
+    from linkwright.motion.task_robot import apply_edit, read_robot
+
+    notices = Notices()
+    document = read_yaml(as_path(path), notices)
+    if "version" in (entries := document.mapping("a task")):
+        entries["version"].require_version(VERSION)  # A later version may have other keys.
+    document.mapping("a task", KEYS, required=("version", "robot"))
+    robot = read_robot(entries["robot"])
+    for item in entries["edits"].items("edits") if "edits" in entries else ():
+        apply_edit(item, robot)
+    segments = read_motion(entries["motion"], robot, notices) if "motion" in entries else []
+    task = Task(robot.copy(), segments)
+    width = len(columns_of(robot._read())) + 6 * len(task._targets.coordinates)
+    if task.steps * (width + 22 * len(task._targets.links)) > MOST_NUMBERS:
+        raise entries["motion"].error(
+            f"the motion's steps and joints need more than the limit of {MOST_NUMBERS:,} numbers"
+        )
+    return task
+
+
+def json_schema() -> dict[str, Any]:
+    """Return the JSON Schema of task files, with which editors complete and check them."""
+    from linkwright.motion.task_schema import task_schema
+
+    return task_schema(VERSION)
+
+
+def _report(progress: Progress, before: int, total: int, done: int, _: int) -> None:
+    progress(before + done, total)
+
+
+def _is_apart(linkage: LinkageInterface) -> bool:
+    return any(max(linkage.gap(name)) > TOLERANCE for name in linkage.closure_names())
+
+
+def _start_alone(linkage: LinkageInterface, options: dict[str, Any]) -> Trajectory:
+    """Solve a task that has no motion, which `follow` would refuse."""
+    result = linkage.solve(**options)
+    model = linkage.copy()._read()
+    columns = columns_of(model)
+    row = [closures.coordinates_of(model, joint)[index] for _, joint, index in columns]
+    X_WB = None if model.header.base is None else model.pose(model.header.base)
+    return Trajectory(
+        joint_names=[name for name, _, _ in columns],
+        positions=np.array([row], dtype=float),
+        base=None if X_WB is None else np.array([X_WB.xyz + X_WB.quat]),
+        statuses=(result.status,),
+        residuals=result.residuals,
+        iterations=result.iterations,
+        unmet=result.unmet,
+    )
