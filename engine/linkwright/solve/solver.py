@@ -16,7 +16,8 @@ from linkwright.motion.trajectory import Trajectory
 from linkwright.solve.compiler import Compiled, compile_plan
 from linkwright.solve.drives import Drive
 from linkwright.solve.executor import IN_PROCESS, Executor
-from linkwright.solve.explain import freedom_of, unmet_in
+from linkwright.solve.explain import unmet_in
+from linkwright.solve.rank import freedom_of
 from linkwright.solve.options import DEFAULTS, Cancel, Options
 from linkwright.solve.program import Motion, Outcome
 from linkwright.solve.result import PRIORITIES, STATUSES, SolveResult

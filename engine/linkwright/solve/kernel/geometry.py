@@ -1,0 +1,94 @@
+"""Rotations and rigid transforms, on vector registers."""
+
+from math import atan2, cos, sin, sqrt
+
+from linkwright.solve.kernel.jit import compiled
+from linkwright.solve.kernel.structs import Axes, Transform
+from linkwright.solve.kernel.vectors import Vec3, cross, dot, vec3
+
+_SMALL_SQUARE = 1e-6  # Below this squared angle, series take the place of ratios that cancel.
+
+
+@compiled
+def turned(axes: Axes | Transform, vector: Vec3) -> Vec3:
+    """Rotate a vector."""
+    return axes[0] * vector[0] + axes[1] * vector[1] + axes[2] * vector[2]
+
+
+@compiled
+def composed(X_AB: Transform, X_BC: Transform) -> Transform:
+    """Return X_AC."""
+    return (
+        turned(X_AB, X_BC[0]),
+        turned(X_AB, X_BC[1]),
+        turned(X_AB, X_BC[2]),
+        turned(X_AB, X_BC[3]) + X_AB[3],
+    )
+
+
+@compiled
+def transposed(axes: Axes | Transform) -> Axes:
+    """Return the opposite rotation."""
+    x, y, z = axes[0], axes[1], axes[2]
+    return (vec3(x[0], y[0], z[0]), vec3(x[1], y[1], z[1]), vec3(x[2], y[2], z[2]))
+
+
+@compiled
+def series(vector: Vec3, first: float, second: float) -> Axes:
+    """Return `I + first * K + second * K @ K`, where K takes the cross product with `vector`."""
+    x, y, z = vector[0], vector[1], vector[2]
+    diagonal = 1.0 - second * dot(vector, vector)
+    return (
+        vec3(diagonal, first * z, -first * y) + vector * (second * x),
+        vec3(-first * z, diagonal, first * x) + vector * (second * y),
+        vec3(first * y, -first * x, diagonal) + vector * (second * z),
+    )
+
+
+@compiled
+def exp_and_rates(vector: Vec3) -> tuple[Axes, Axes]:
+    """Return a rotation vector's rotation, and L, which turns its rates into angular velocity."""
+    square = dot(vector, vector)
+    if square < _SMALL_SQUARE:
+        a = 1.0 - square / 6.0 * (1.0 - square / 20.0)
+        b = 0.5 - square / 24.0
+        c = 1.0 / 6.0 - square / 120.0
+    else:
+        angle = sqrt(square)
+        half_sine, half_cosine = sin(0.5 * angle), cos(0.5 * angle)
+        a = 2.0 * half_sine * half_cosine / angle
+        b = 2.0 * half_sine * half_sine / square
+        c = (1.0 - a) / square
+    return series(vector, a, b), series(vector, b, c)
+
+
+@compiled
+def inverse_rates(vector: Vec3) -> Axes:
+    """Return the inverse of L, for a rotation vector of at most a half turn."""
+    square = dot(vector, vector)
+    second = 1.0 / 12.0 + square / 720.0
+    if square >= _SMALL_SQUARE:
+        half = 0.5 * sqrt(square)
+        second = (1.0 - half * cos(half) / sin(half)) / square
+    return series(vector, -0.5, second)
+
+
+@compiled
+def log(x: Vec3, y: Vec3, z: Vec3) -> Vec3:
+    """Return the rotation vector of the rotation with these axes."""
+    sine_axis = vec3(y[2] - z[1], z[0] - x[2], x[1] - y[0]) * 0.5
+    cosine = 0.5 * (x[0] + y[1] + z[2] - 1.0)
+    square = dot(sine_axis, sine_axis)
+    if cosine > 0.0 and square < _SMALL_SQUARE:
+        return sine_axis * (1.0 + square * (1.0 / 6.0 + square * 0.075))
+    angle = atan2(sqrt(square), cosine)
+    if cosine > -0.9:
+        return sine_axis * (angle / sqrt(square))
+    # Near a half turn the sine says little, but the symmetric part holds the axis.
+    along = vec3(1.0, 0.0, 0.0)
+    if y[1] > x[0] or z[2] > x[0]:
+        along = vec3(0.0, 1.0, 0.0) if y[1] > z[2] else vec3(0.0, 0.0, 1.0)
+    axis = turned((x, y, z), along) - cross(sine_axis, along) - along * cosine
+    if dot(axis, sine_axis) < 0.0:
+        angle = -angle
+    return axis * (angle / sqrt(dot(axis, axis)))

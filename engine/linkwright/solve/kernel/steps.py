@@ -1,0 +1,198 @@
+"""One linear step within the limits, and Newton's method on the rows that are held."""
+
+from math import inf, sqrt
+from time import CLOCK_MONOTONIC
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from linkwright.solve.kernel.gram import factor, substitute
+from linkwright.solve.kernel.jit import compiled, primitive
+from linkwright.solve.kernel.kinematics import evaluate, linearise
+from linkwright.solve.kernel.memory import Table, TableType, span
+from linkwright.solve.kernel.structs import NOTHING, Block, Call, Group
+from linkwright.solve.kernel.vectors import Vec6, all6, below, dot
+
+LARGEST_TURN = 0.35  # Radians in one step. A longer one could land on another branch.
+REGULARITY = 1e-12  # Of a row's own scale: well above rounding, far below any real stiffness.
+IGNORED = 1e40  # The damping that takes a row out of a step.
+
+_NEWTON_STEPS = 12
+_PASSES, _BOLD_PASSES = 40, 6
+_SLACK = 1e-12
+
+
+def _read_clock(seconds_and_nanoseconds: Table[int]) -> None:
+    raise NotImplementedError
+
+
+@primitive(_read_clock, lambda _: types.none, TableType)
+def _emit_read_clock(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+    place, small = builder.extract_value(args[0], 0), ir.IntType(32)
+    kind = ir.FunctionType(small, [small, place.type])
+    function = cgutils.get_or_insert_function(builder.module, kind, "clock_gettime")
+    builder.call(function, [small(CLOCK_MONOTONIC), place])
+    return context.get_dummy_value()
+
+
+@compiled
+def is_spent(call: Call, group: Group) -> bool:
+    """Tell whether the iterations or the time are used up, or the call is cancelled."""
+    if group.spent >= call.budget or (len(call.cancel) > 0 and call.cancel[0] != 0):
+        return True
+    if call.deadline == inf:
+        return False
+    _read_clock(call.clock)
+    return call.clock[0] + 1e-9 * call.clock[1] >= call.deadline
+
+
+@compiled
+def held_rows(group: Group, block: Block) -> Vec6:
+    """Mark the rows of the levels above the one being solved."""
+    return below(block.levels, group.level)
+
+
+@compiled
+def active_rows(group: Group, block: Block) -> Vec6:
+    """Mark the rows of the level being solved."""
+    return below(block.levels, group.level + 1) - below(block.levels, group.level)
+
+
+@compiled
+def largest_part(error: Vec6) -> float:
+    """Return the larger of an error's squared distance and squared angle."""
+    e = error * error
+    return max(e[0] + e[1] + e[2], e[3] + e[4] + e[5])
+
+
+@compiled
+def solve_step(group: Group) -> None:
+    """Set each column's step: its drift, less the least that removes the errors in `dual`."""
+    blocks, entries = group.blocks, group.entries
+    for column in group.columns:
+        if column.drift != 0.0:
+            for entry in span(entries, column.first_entry, column.end_entry):
+                blocks[entry.block].dual += entry.rates * column.drift
+    substitute(group)
+    for column in group.columns:
+        total = all6(0.0)
+        for entry in span(entries, column.first_entry, column.end_entry):
+            total += entry.rates * blocks[entry.block].dual
+        column.pushed = dot(total, all6(1.0))
+        column.step = column.drift - column.ease * column.pushed
+
+
+@compiled
+def bounded_step(call: Call, group: Group, mu: float, is_factored: bool) -> None:
+    """Minimise the damped rows, the columns' own costs and `mu * |step|²`, within the bounds.
+
+    Columns that would cross a bound are pinned to it, and those that would come back are let go:
+    all at once, and if that does not settle, one at a time, which cannot cycle.
+    """
+    # A row that a whole radian changes by less than the tolerance is no constraint.
+    negligible = min(max(call.tolerance * call.tolerance, 1e-20), 1e-10)
+    for attempt in range(_PASSES):
+        for column in group.columns:
+            column.ease = column.drift = 0.0
+            if column.holder != NOTHING:
+                column.pin = 0
+            elif column.pin != 0:
+                column.drift = (
+                    column.floor if column.pin < 0 else column.ceiling
+                ) - column.position
+            elif column.stiffness == 0.0 and column.slope == 0.0:
+                column.ease = 1.0
+            else:
+                column.ease = mu / (mu + column.stiffness)
+                column.drift = -column.slope / (mu + column.stiffness)
+        if attempt > 0 or not is_factored:
+            factor(group, REGULARITY, negligible)
+        for block in group.blocks:
+            block.dual = block.wanted
+        solve_step(group)
+        changes = 0
+        for column in group.columns:
+            pin, reached = column.pin, column.position + column.step
+            if pin != 0:
+                inward = column.slope + mu * column.pushed + (mu + column.stiffness) * column.step
+                if inward * pin > _SLACK * mu:
+                    pin = 0
+            elif column.holder == NOTHING:
+                pin = int(reached > column.ceiling + _SLACK) - int(reached < column.floor - _SLACK)
+            if pin != column.pin and attempt < _PASSES - 1:
+                if changes == 0 or attempt < _BOLD_PASSES:
+                    column.pin = pin
+                changes += 1
+        if changes == 0:
+            return
+
+
+@compiled
+def step_size(group: Group) -> tuple[float, float]:
+    """Return the step's largest component, and its largest angle. NaN counts as infinite."""
+    size = turn = total = 0.0
+    for column in group.columns:
+        length = abs(column.step)
+        size, total = max(size, length), total + length
+        turn = max(turn, length if column.axis >= 3 else 0.0)
+    return (size, turn) if total < inf else (inf, inf)
+
+
+@compiled
+def take_step(group: Group) -> None:
+    """Move the columns, never past a bound, and evaluate."""
+    for column in group.columns:
+        if column.pin != 0:
+            column.position = column.floor if column.pin < 0 else column.ceiling
+        elif column.holder == NOTHING:
+            column.position = min(max(column.position + column.step, column.floor), column.ceiling)
+    evaluate(group)
+
+
+@compiled
+def aim_at_held_rows(group: Group) -> float:
+    """Make the next step the shortest that mends the held rows. Return their largest error."""
+    worst = 0.0
+    for block in group.blocks:
+        held = held_rows(group, block)
+        block.wanted = (block.error - block.kept) * held
+        block.damping = (all6(1.0) - held) * IGNORED
+        worst = max(worst, largest_part(block.wanted))
+    return sqrt(worst)
+
+
+@compiled
+def project(call: Call, group: Group, goal: float, is_counted: bool) -> float:
+    """Mend the held rows by Newton steps, for as long as these are short and converge quickly.
+
+    Args:
+        call: The call.
+        group: An evaluated group, whose columns have no slope or stiffness. If it is warm, the
+            first step uses the factor that it has, which is nearly the present one.
+        goal: The error at which to stop.
+        is_counted: Whether the steps count against the budget.
+
+    Returns:
+        The largest error that is left, or -1 if the budget ran out.
+    """
+    before = inf
+    for iteration in range(_NEWTON_STEPS):
+        error = aim_at_held_rows(group)
+        if error <= goal or (iteration > 1 and error > 0.5 * before):
+            return error
+        if is_counted:
+            if is_spent(call, group):
+                return -1.0
+            group.spent += 1
+        is_factored = iteration == 0 and group.is_warm != 0
+        if not is_factored:
+            linearise(group, False)
+        bounded_step(call, group, 1.0, is_factored)
+        group.is_warm = is_counted
+        if step_size(group)[1] > LARGEST_TURN:
+            return error
+        take_step(group)
+        before = error
+    return aim_at_held_rows(group)
