@@ -3,7 +3,7 @@
 import uuid
 from collections.abc import Mapping
 
-from linkwright.checks import as_name, shown
+from linkwright.checks import as_mapping, as_name, as_number, shown
 from linkwright.errors import InputError
 from linkwright.interface import LinkageInterface
 from linkwright.linkage.closures import coordinates_of
@@ -83,11 +83,21 @@ class Client:
         request = model_service_pb2.DeleteModelRequest(model=ModelReference(name=_model_name(name)))
         service.call(service.stub.DeleteModel, request, may_repeat=False)
 
-    def add_simulated_robot(self, name: str, linkage: LinkageInterface) -> Robot:
-        """Give the gateway a new robot, with the real joints, limits and positions of a linkage."""
+    def add_simulated_robot(
+        self, name: str, linkage: LinkageInterface, *, positions: Mapping[str, float] | None = None
+    ) -> Robot:
+        """Give the gateway a new robot, with the real joints and the limits of a linkage.
+
+        Args:
+            name: Any text that no robot has as its name.
+            linkage: The robot starts at its positions.
+            positions: Other positions to start at, by the name of a trajectory's column.
+        """
         model, gateway = _model_of(linkage), self._endpoints.gateway
-        positions = [coordinates_of(model, joint)[index] for _, joint, index in columns_of(model)]
-        robot = motions.robot_to_message(_robot_name(name), column_limits(model), positions)
+        start = {column: coordinates_of(model, joint)[k] for column, joint, k in columns_of(model)}
+        for column, position in as_mapping(positions or {}, "positions", start).items():
+            start[column] = as_number(position, f"the position of {column!r}")
+        robot = motions.robot_to_message(_robot_name(name), column_limits(model), start.values())
         request = gateway_service_pb2.AddSimulatedRobotRequest(robot=robot)
         gateway.call(gateway.stub.AddSimulatedRobot, fragments.split(request), may_repeat=False)
         return Robot(gateway, name)

@@ -1,0 +1,130 @@
+"""One running system for all the tests of services and clients, and ways to disturb it."""
+
+import atexit
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+import urllib.request
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+
+import grpc
+import psutil
+import redis
+from grpc_health.v1 import health_pb2, health_pb2_grpc
+from prometheus_client.parser import text_string_to_metric_families
+
+from linkwright_api.addresses import METRICS_OFFSET, SERVICES, service_port
+from linkwright_clients.local_system import free_port
+
+LINKWRIGHT = str(Path(sys.executable).with_name("linkwright"))
+
+
+def wait_until(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"still not so after {seconds} s"
+        time.sleep(0.05)
+    return result
+
+
+def alive(processes):
+    found = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                found.append(process)
+    return found
+
+
+class System:
+    """`linkwright up`, as a user runs it."""
+
+    def __init__(self, folder):
+        self.folder, self.port = folder, free_port()
+        self.address = f"127.0.0.1:{self.port}"
+        command = [LINKWRIGHT, "up", "--dir", str(folder), "--port", str(self.port)]
+        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+        with self.process.stdout as output:
+            assert output.readline().startswith("ready")
+
+    def stop(self):
+        self.process.send_signal(signal.SIGINT)
+        return self.process.wait(30)
+
+    def processes(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+    def part(self, name):
+        """The process of a service, or of "redis"."""
+        for process in alive(self.processes()):
+            with suppress(psutil.NoSuchProcess):
+                is_redis = name == "redis" and process.name() == "redis-server"
+                if is_redis or f"linkwright_services.{name}" in process.cmdline():
+                    return process
+        raise AssertionError(f"{name} is not running")
+
+    def redis_url(self):
+        flags = self.part("model").cmdline()
+        return next(flag for flag in flags if flag.startswith("--redis=")).partition("=")[2]
+
+    def redis(self):
+        return redis.Redis.from_url(self.redis_url(), protocol=2)
+
+    def channel(self, service):
+        address = f"127.0.0.1:{service_port(self.port, service)}"
+        options = [("grpc.use_local_subchannel_pool", 1), ("grpc.enable_http_proxy", 0)]
+        return grpc.insecure_channel(address, options)
+
+    def is_serving(self, service):
+        with self.channel(service) as channel, suppress(grpc.RpcError):
+            check = health_pb2_grpc.HealthStub(channel).Check
+            status = check(health_pb2.HealthCheckRequest(), timeout=2).status
+            return status == health_pb2.HealthCheckResponse.SERVING
+        return False
+
+    def metric(self, service, name, **labels):
+        url = f"http://127.0.0.1:{service_port(self.port, service) + METRICS_OFFSET}/metrics"
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as page:
+            families = list(text_string_to_metric_families(page.read().decode()))
+        samples = [sample for family in families for sample in family.samples]
+        return sum(
+            s.value for s in samples if s.name == name and labels.items() <= s.labels.items()
+        )
+
+    def kill(self, *names):
+        processes = [self.part(name) for name in names]
+        for process in processes:
+            process.kill()
+        wait_until(lambda: not alive(processes))
+
+    def wait_until_well(self):
+        def is_well():
+            with suppress(redis.RedisError), self.redis() as database:
+                return database.ping()
+
+        wait_until(lambda: all(map(self.is_serving, SERVICES)) and is_well(), 60)
+
+    @contextmanager
+    def frozen(self, *names):
+        processes = [self.part(name) for name in names]
+        for process in processes:
+            process.suspend()
+        try:
+            yield
+        finally:
+            for process in processes:
+                process.resume()
+            self.wait_until_well()
+
+
+@cache
+def shared_system():
+    folder = tempfile.TemporaryDirectory()
+    # Far too long a path for a unix socket.
+    system = System(Path(folder.name) / ("a folder with a long name " * 5).strip())
+    atexit.register(lambda: (system.stop(), folder.cleanup()))
+    return system
