@@ -1,19 +1,15 @@
 """Where a program runs. Every executor gives the same bits."""
 
 import os
-import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Protocol
 from weakref import WeakKeyDictionary
 
 from linkwright.solve.options import Cancel
 from linkwright.solve.program import Motion, Outcome, Program
-from linkwright.solve.shards import Shard, combined, run_shard, split
+from linkwright.solve.shards import Progress, Rounds, Shard, run_rounds, split
 
-Progress = Callable[[int, int], None]  # Called with the steps done, and the steps in all.
-
-_WORTH_THREADS = 0.02  # Estimated seconds of work that another thread could take over.
+_WORTH_THREADS = 0.003  # Estimated seconds of work that another thread could take over.
+_SHARDS_A_THREAD = 4  # Costs are estimates: a thread that is done early takes another shard.
 
 
 class Executor(Protocol):
@@ -35,46 +31,23 @@ class InProcess:
 
     def __init__(self, threads: int | None = None) -> None:
         self._threads = threads
-        self._shards: WeakKeyDictionary[Program, list[list[Shard]]] = WeakKeyDictionary()
+        self._rounds: WeakKeyDictionary[Program, Rounds] = WeakKeyDictionary()
 
     def run(
         self, program: Program, motion: Motion, cancel: Cancel | None, progress: Progress | None
     ) -> Outcome:
         """Solve a motion in place."""
+        if rounds := self.shards(program, motion):
+            return run_rounds(rounds, _run_here, self.threads, motion, cancel, progress)
+        return program.run(motion, cancel, progress)
+
+    def shards(self, program: Program, motion: Motion) -> Rounds:
+        """Return the shards that threads would run, or none where one thread does better."""
         if program.spare_cost * motion.steps < _WORTH_THREADS or (threads := self.threads) == 1:
-            return program.run(motion, cancel, progress)
-        if program not in self._shards:
-            self._shards[program] = split(program, threads)
-        rounds, stop = self._shards[program], Cancel()
-        began, seconds = time.monotonic(), motion.options.seconds
-        done: dict[Shard, int] = {}  # The steps of each shard so far.
-        outcomes = []
-
-        def work(shard: Shard, motion: Motion) -> Outcome:
-            reply = run_shard(
-                shard.program, shard.request(motion), stop, lambda n, _: done.update({shard: n})
-            )
-            return shard.merge(motion, reply)
-
-        with ThreadPoolExecutor(threads, "linkwright-solve") as pool:
-            try:
-                for shards in rounds:
-                    if seconds is not None:
-                        left = max(seconds - (time.monotonic() - began), 0.0)
-                        motion = motion._replace(options=motion.options._replace(seconds=left))
-                    futures = [pool.submit(work, shard, motion) for shard in shards]
-                    while wait(futures, timeout=0.05).not_done:
-                        if cancel is not None and cancel.is_set():
-                            stop.set()
-                        elif progress is not None:
-                            spent = sum(shard.cost * n for shard, n in list(done.items()))
-                            progress(int(spent / program.cost), motion.steps)
-                    outcomes += [future.result() for future in futures]
-            finally:
-                stop.set()
-        if progress is not None:
-            progress(motion.steps, motion.steps)
-        return combined(outcomes, motion.steps)
+            return ()
+        if program not in self._rounds:
+            self._rounds[program] = split(program, _SHARDS_A_THREAD * threads)
+        return self._rounds[program]
 
     @property
     def threads(self) -> int:
@@ -85,6 +58,10 @@ class InProcess:
         if hasattr(os, "sched_getaffinity"):
             return len(os.sched_getaffinity(0))
         return os.cpu_count() or 1
+
+
+def _run_here(shard: Shard, motion: Motion, cancel: Cancel, progress: Progress) -> Outcome:
+    return shard.program.run(motion, cancel, progress)
 
 
 IN_PROCESS = InProcess()

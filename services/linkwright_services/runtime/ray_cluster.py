@@ -120,15 +120,21 @@ def join(address: str) -> None:
     Raises:
         ServiceError: The cluster cannot be reached.
     """
-    host, port = split_address(address)
+    node_address = reach(address)  # Ray itself would try for minutes.
     try:
-        # Ray itself would try for minutes.
-        with socket.create_connection((host, port), _CONNECT_SECONDS) as probe:
-            node_address = probe.getsockname()[0]
         with _joining, socket_folder() as home:
             _initialize(Path(home), node_address, address=address)
     except Exception as error:  # Ray's errors have no common base.
         raise ServiceError(f"cannot join the Ray cluster at {address}: {error}") from None
+
+
+def reach(address: str) -> str:
+    """Check that a head listens at HOST:PORT, and return this machine's address as it sees it."""
+    try:
+        with socket.create_connection(split_address(address), _CONNECT_SECONDS) as probe:
+            return str(probe.getsockname()[0])
+    except OSError as error:
+        raise ServiceError(f"cannot reach the Ray cluster at {address}: {error}") from None
 
 
 def leave() -> None:
@@ -144,10 +150,12 @@ def _initialize(home: Path, node_address: str, **options: object) -> str:
     os.environ.update(environment)
     try:
         import ray
-        from ray._private import ray_constants
+        from ray._private import auto_init_hook, ray_constants
 
         # Ray reads this variable when it is imported, which may have happened already.
         ray_constants.ENABLE_RAY_CLUSTER = not is_loopback(node_address)
+        # Else any call after `leave` would start a new head, in Ray's own way.
+        auto_init_hook.enable_auto_connect = False
         if not ray.is_initialized():
             ray.init(
                 _node_ip_address=node_address,
