@@ -21,8 +21,11 @@ from linkwright.formats.trajectory_file import read_trajectory, write_trajectory
 from linkwright.linkage.catalog import CATALOG as _CATALOG
 from linkwright.linkage.edit import Edit
 from linkwright.local import Linkage
+from linkwright.motion.events import Scan, ScanEvent
 from linkwright.motion.task import Task, load_task
 from linkwright.motion.trajectory import Trajectory
+from linkwright.motion.uncertainty import scan
+from linkwright.motion.waypoints import write_waypoints
 from linkwright.solve.result import SolveResult
 from linkwright.spatial.pose import Pose
 
@@ -42,15 +45,19 @@ __all__ = [
     "Plan",
     "Pose",
     "RuleError",
+    "Scan",
+    "ScanEvent",
     "ServiceError",
     "SolveResult",
     "Task",
     "Trajectory",
     "UnknownNameError",
+    "examples",
     "load",
     "load_task",
-    "read_trajectory",
-    "write_trajectory",
-    "examples",
     "parts",
+    "read_trajectory",
+    "scan",
+    "write_trajectory",
+    "write_waypoints",
 ]

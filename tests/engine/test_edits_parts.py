@@ -122,3 +122,25 @@ def test_abstract_refuses_to_carry_off_a_sublinkage_that_holds_an_outside_link()
     with pytest.raises(lw.RuleError, match="crosses at most one boundary, but 'tie'"):
         tower.abstract("whole", "world", "top", lw.parts.piston(), links=links)
     assert tower == before
+
+
+def test_the_check_passes_an_interface_that_its_mechanism_can_follow():
+    tower = abstracted_block((-0.2, 0.1))
+    check = tower.check_abstraction("block", samples=20)
+    assert check.is_proper and check.samples == 20
+    assert tower == abstracted_block((-0.2, 0.1))
+
+
+def test_the_check_finds_the_strokes_at_which_a_leg_is_too_short():
+    check = abstracted_block((-0.2, 0.4)).check_abstraction("block", samples=30)
+    assert not check.is_proper and check.shortfalls[0].positions["block/stroke"] == 0.4
+    for shortfall in check.shortfalls:
+        tilt, stroke = (shortfall.positions[f"block/{joint}"] for joint in ("tilt", "stroke"))
+        X_WD = lw.Pose(rpy=(0, tilt, 0)) @ lw.Pose((0, 0, 1 + stroke))
+        assert max(math.dist(X_WD.apply((x, 0, 0)), (x, 0, 0)) for x in (-0.3, 0.3)) > 1.2
+        assert [unmet.name for unmet in shortfall.unmet] == ["block/follow"]
+
+
+def test_the_check_asks_for_limits_on_a_slide():
+    with pytest.raises(lw.RuleError, match="'block/stroke' slides without end"):
+        abstracted_block(None).check_abstraction("block")
