@@ -67,7 +67,18 @@ def command(function: Callable[Arguments, None]) -> Callable[Arguments, None]:
 
 
 @command
-def solve(task: TaskFile, out: Out) -> None:
+def solve(
+    task: TaskFile,
+    out: Out,
+    waypoints: Annotated[
+        float | None,
+        Option(
+            metavar="DEGREES",
+            help="Write only a row each time some joint has moved this far: joints alone, in "
+            "degrees, with no times.",
+        ),
+    ] = None,
+) -> None:
     """Solve a task in this process.
 
     Writes the start, then one row for each step, timed within the joints' limits of speed and
@@ -75,7 +86,7 @@ def solve(task: TaskFile, out: Out) -> None:
     """
     from linkwright_clients.commands.solve import solve
 
-    solve(task, out)
+    solve(task, out, waypoints)
 
 
 @command

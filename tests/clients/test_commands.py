@@ -69,6 +69,12 @@ def test_solve_writes_the_start_and_a_timed_row_for_each_step(arm_task, out):
     assert result.stderr.count("notice: meshes not found") == 1 and "11 rows" in result.stderr
 
 
+def test_solve_can_write_waypoints_in_degrees(arm_task, out):
+    assert linkwright("solve", arm_task(), "--out", out, "--waypoints", 8).returncode == 0
+    (degrees,) = read_csv(out).values()
+    np.testing.assert_allclose(degrees, np.degrees([0, 0.15, 0.3, 0.45, 0.5]), atol=1e-4)
+
+
 @pytest.mark.parametrize("command", ["solve", "run"])
 @pytest.mark.parametrize(
     ("motion", "status", "words"),
@@ -99,6 +105,7 @@ def test_bad_flags_are_refused_before_any_work(arm_task, tmp_path, out):
         (["solve", task, "--out", tmp_path / "absent" / "out.csv"], "absent"),
         (["solve", task, "--out", tmp_path], "folder"),
         (["solve", task, "--out", task], "task file"),
+        (["solve", task, "--out", out, "--waypoints", "0"], "--waypoints"),
         (["run", task, "--out", out, "--speedup", "nan"], "speedup"),
         (["run", task, "--out", out, "--robot", "other"], "needs --server"),
         (["run", task, "--out", out, "--server", "7400"], "HOST:PORT"),

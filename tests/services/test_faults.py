@@ -8,7 +8,7 @@ import pytest
 
 import linkwright as lw
 from linkwright_api.addresses import SERVICES
-from linkwright_clients import connect
+from linkwright_clients import connect, transport
 from linkwright_clients.local_system import free_port
 
 PROMPT_SECONDS = 10
@@ -51,7 +51,11 @@ def test_killing_every_service_and_redis_loses_nothing(system, client, name, sha
     assert shared == before and shared.solve().status == "converged"
 
 
-def test_edits_and_a_watch_ride_out_a_killed_model_service(system, client, name, shared):
+def test_edits_and_a_watch_ride_out_a_killed_model_service(
+    system, client, name, shared, monkeypatch
+):
+    # This is about each edit landing once, however slowly a busy machine restarts a process.
+    monkeypatch.setattr(transport, "RETRY_SECONDS", 30)
     watcher = client.open(name)
     updates = watcher.watch()
     with ThreadPoolExecutor() as pool:

@@ -59,7 +59,7 @@ def test_node_of_a_cluster_gets_the_same_environment(tmp_path):
 
 
 def test_joining_a_ray_that_is_not_there_fails_at_once():
-    with pytest.raises(lw.ServiceError, match="cannot join"):
+    with pytest.raises(lw.ServiceError, match="cannot reach the Ray cluster"):
         join(f"127.0.0.1:{free_port()}")
 
 

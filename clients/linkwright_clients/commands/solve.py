@@ -3,21 +3,30 @@
 import time
 from pathlib import Path
 
+from linkwright.checks import as_positive
 from linkwright.formats.trajectory_file import write_trajectory
 from linkwright.interface import LinkageInterface
 from linkwright.motion.task import Task, load_task
 from linkwright.motion.timing import timed
 from linkwright.motion.trajectory import Trajectory
-from linkwright_clients.commands.files import check_trajectory_file
+from linkwright.motion.waypoints import write_waypoints
+from linkwright_clients.commands.files import check_trajectory_file, check_writable
 from linkwright_clients.terminal import counted, progress_bar, say
 
 
-def solve(task_file: Path, out: Path) -> None:
-    """Solve a task in this process, and write its timed trajectory."""
+def solve(task_file: Path, out: Path, spacing: float | None) -> None:
+    """Solve a task in this process. Write it timed, or as waypoints `spacing` degrees apart."""
     check_trajectory_file(out, task_file)
+    if spacing is not None:
+        as_positive(spacing, "--waypoints")
+        check_writable(out, [".csv"])
     task = load_task(task_file)
-    trajectory = timed(solve_task(task, task.robot), task.robot.column_limits())
-    write_rows(trajectory, out)
+    trajectory, limits = solve_task(task, task.robot), task.robot.column_limits()
+    if spacing is None:
+        write_rows(timed(trajectory, limits), out)
+    else:
+        count = write_waypoints(trajectory, out, limits, spacing)
+        say(f"wrote {out}: {counted(count, 'waypoint')}, in degrees")
 
 
 def solve_task(task: Task, linkage: LinkageInterface) -> Trajectory:

@@ -90,14 +90,14 @@ class Child:
         assert self._process.stdin is not None
         self._process.stdin.close()
 
-    def stop(self) -> None:
-        """End the child and whatever it started, by force if it does not end in time."""
+    def stop(self, *, at_once: bool = False) -> None:
+        """End the child and whatever it started: by force if `at_once`, or if it is too slow."""
         assert self._process.stdout is not None
         if self._process.stdout.closed:
             return
         self.ask_to_stop()
         with suppress(subprocess.TimeoutExpired):
-            self._process.wait(_STOP_SECONDS)
+            self._process.wait(0 if at_once else _STOP_SECONDS)
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(self.pid, signal.SIGKILL)
         self._process.wait()

@@ -72,7 +72,7 @@ class LocalHead:
 
     def stop(self) -> None:
         """End the head and its workers, and remove their files."""
-        self.child.stop()
+        self.child.stop(at_once=not self.child.is_ready)  # Ray hears nothing while it starts.
         self._folder.cleanup()
 
 

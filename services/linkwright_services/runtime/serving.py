@@ -1,5 +1,6 @@
 """Run one service: gRPC with health checks and reflection, and /metrics."""
 
+import gc
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
@@ -21,6 +22,7 @@ from linkwright_services.runtime.settings import Settings, read_settings
 MOST_CALLS = 512  # At once, streams included. More are refused.
 _DRAIN_SECONDS = 1.0
 _HEALTH_SECONDS = 1.0
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000  # At Python's 700, loading a large model takes twice as long.
 _OPTIONS = (
     ("grpc.so_reuseport", 0),  # Else a second service would silently share the port.
     # Clients ping to notice a frozen service, and the service pings to notice a lost client.
@@ -43,6 +45,7 @@ def serve(service: str, install: Installer) -> None:
 
 def _serve(settings: Settings, install: Installer) -> None:
     stop = stop_requests()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     database = open_database(settings.redis)
     server = grpc.server(
         ThreadPoolExecutor(MOST_CALLS),

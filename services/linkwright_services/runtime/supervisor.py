@@ -95,12 +95,12 @@ class Supervisor:
         return Child(f"the {service} service", module, flags, self._logs(service))
 
     def _end(self, name: str) -> None:
-        if name not in self._children:
-            return
-        self._children.pop(name).stop()
-        if name == "ray" and self._head:
+        child = self._children.pop(name, None)
+        if self._head and child is self._head.child:
             self._end("solve")  # It holds the address of this head.
             self._head.stop()
+        elif child:
+            child.stop()
 
     def _logs(self, name: str) -> Path:
         return self._folder / "logs" / f"{name}.log"

@@ -14,7 +14,7 @@ from linkwright_api.v1.model_pb2 import ModelReference
 from linkwright_services.runtime.calls import BusyError
 from linkwright_services.runtime.database import Database, key
 
-LONGEST_WAIT_SECONDS = 30.0
+LONGEST_WAIT_SECONDS = 60.0
 _LEASE_MILLISECONDS = 3000
 _RENEW_SECONDS = 0.5
 _PAUSE_SECONDS = 0.005
