@@ -5,6 +5,7 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
+from linkwright.checks import LARGEST_NUMBER
 from linkwright.errors import InputError, RuleError
 from linkwright.formats.resources import Resources
 from linkwright.formats.text import Notices, listed
@@ -21,10 +22,10 @@ from linkwright.spatial.pose import IDENTITY, Pose
 _LIMIT_SLACK = 1e-9
 
 
-def unused_name(wanted: str, taken: Container[str]) -> str:
+def unused_name(wanted: str, *taken: Container[str]) -> str:
     """Return `wanted`, with a number after it if it is taken."""
     name, count = wanted, 1
-    while name in taken:
+    while any(name in names for names in taken):
         count += 1
         name = f"{wanted}_{count}"
     return name
@@ -38,7 +39,7 @@ def mount_name(link: str) -> str:
 def placed(joint: Joint, X_PJ: Pose, X_CJ: Pose = IDENTITY, axis: Any = None) -> Joint:
     """Put a joint's frame J in its parent P and its child C, with its main axis given in J."""
     X_JA = aimed(joint, axis)
-    X_CA = X_CJ @ X_JA
+    X_CA = X_JA if X_CJ is IDENTITY else X_CJ @ X_JA
     return joint._replace(
         parent_offset=X_PJ @ X_JA, child_offset=IDENTITY if X_CA is IDENTITY else X_CA.inverse()
     )
@@ -62,6 +63,7 @@ class Builder:
 
     Attributes:
         frames: The links that only mark a place, and so cannot be a robot's base.
+        reserved: Names of joints that are still to come, which `fix` must not take.
     """
 
     def __init__(self, path: Path, notices: Notices) -> None:
@@ -69,6 +71,7 @@ class Builder:
         self.notices = notices
         self.resources = Resources(path)
         self.frames: set[str] = set()
+        self.reserved: Container[str] = ()
         self.set_header(name=path.stem.encode(errors="replace").decode() or "model")
 
     def set_header(self, **fields: Any) -> None:
@@ -93,7 +96,7 @@ class Builder:
     def fix(self, link: str, parent: str = WORLD, X_PL: Pose = IDENTITY) -> None:
         """Hang a link by a fixed joint that the file does not name."""
         wanted = mount_name(link) if parent == WORLD else f"{link}/fixed"
-        name = unused_name(wanted, self.model.joints)
+        name = unused_name(wanted, self.model.joints, self.reserved)
         self.add_joint(Joint(name, "fixed", parent, link, parent_offset=X_PL))
 
     def add_frame(self, name: str, parent: str, X_PF: Pose) -> None:
@@ -198,7 +201,7 @@ class Builder:
         ]
         lower, upper = _range(follower)
         if min(ends) < lower - _LIMIT_SLACK or max(ends) > upper + _LIMIT_SLACK:
-            wider = [end if abs(end) < 1e12 else end * inf for end in (lower, upper, *ends)]
+            wider = [e if abs(e) < LARGEST_NUMBER else e * inf for e in (lower, upper, *ends)]
             self.model.put(bounded(follower, min(wider), max(wider)))
             self.notices.collect(
                 "these mimic joints follow their leaders beyond their own limits", follower.name

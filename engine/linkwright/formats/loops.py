@@ -1,13 +1,12 @@
 """The list of loops that goes with a URDF: pairs of frames that must coincide."""
 
-import json
 from collections.abc import Iterable
 from pathlib import Path
 
 from linkwright.checks import as_choice
 from linkwright.errors import unknown_name
 from linkwright.formats.builder import Builder, unused_name
-from linkwright.formats.yaml_tree import Node, read_yaml
+from linkwright.formats.yaml_tree import Node, quoted_list, read_yaml
 from linkwright.linkage.elements import Joint
 from linkwright.linkage.model import Model
 
@@ -58,7 +57,7 @@ def loops_document(loops: Iterable[tuple[str, str, str, str]], motors: list[str]
         "name": [name for name, _, _, _ in every],
         "name_mot": motors,
     }
-    lines = [f"{key}: {json.dumps(items, ensure_ascii=False)}\n" for key, items in lists.items()]
+    lines = [quoted_list(key, items) for key, items in lists.items()]
     return [f"version: {VERSION}\n", *lines]
 
 

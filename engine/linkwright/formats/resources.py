@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -23,14 +23,14 @@ class Resources:
     def __init__(self, robot_file: Path) -> None:
         self._folder = Path(os.path.abspath(robot_file)).parent  # noqa: PTH100  (links stay)
         self._packages: dict[str, list[Path]] = {}
-        self._meshes: dict[str, str] = {}
+        self._meshes: dict[tuple[object, ...], str] = {}
         self._missing: dict[str, list[Path]] = {}
 
-    def mesh(self, address: str, folder: Path | None = None) -> str:
+    def mesh(self, address: str, folders: Sequence[Path] = (Path(),)) -> str:
         """Return a mesh's absolute path, or its address as given if it is not found."""
-        key = address if folder is None else f"{folder}/{address}"
+        key = (address, *folders)
         if key not in self._meshes:
-            places = self.places(address, folder)
+            places = [place for folder in folders for place in self.places(address, folder)]
             found = next(filter(None, map(_existing, places)), None)
             self._meshes[key] = str(found or address)
             if found is None:

@@ -66,7 +66,7 @@ def read_table(
     _, header = next(rows)
     used = [index for index, cell in enumerate(header) if cell.strip()]
     with blamed_on(path, first_line):
-        columns = [headings.column(header[index], allow_others) for index in used]
+        columns = headings.columns([header[index] for index in used], allow_others, notices)
     cells = _Cells(path, delimiter, columns)
     numbers, lines = array("d"), []
     for line, row in rows:
@@ -106,17 +106,25 @@ class _Headings:
         meant = [name] if name in self._known else self._by_folded_case.get(name.casefold(), [])
         return name, meant, unit
 
-    def column(self, cell: str, allow_others: bool) -> _Column:
-        name, meant, unit = self.split(cell)
-        checked_name(name, "a heading")
-        if len(meant) > 1:
-            raise InputError(f"the column {name!r} may mean {meant[0]!r} or {meant[1]!r}")
-        if not meant and not allow_others:
-            raise unknown_name("column", name, self._known)
-        name = meant[0] if meant else name
-        dimension = self._known.get(name, "length or angle")
-        scale = 1.0 if unit is None else scale_of(unit, f"the column {name!r}", dimension)
-        return _Column(name, dimension, scale)
+    def columns(self, cells: list[str], allow_others: bool, notices: Notices) -> list[_Column]:
+        headings = [self.split(cell) for cell in cells]
+        exact, columns = {name for name, _, _ in headings}, []
+        for name, meant, unit in headings:
+            checked_name(name, "a heading")
+            if name not in meant and (allow_others or len(meant) > 1):
+                meant = [other for other in meant if other not in exact]
+            if len(meant) > 1:
+                raise InputError(f"the column {name!r} may mean {meant[0]!r} or {meant[1]!r}")
+            if not meant and not allow_others:
+                raise unknown_name("column", name, self._known)
+            if not meant and unit is not None:
+                notices.collect("the brackets after these names are read as units", name)
+            name = meant[0] if meant else name
+            dimension = self._known.get(name, "length or angle")
+            scale = 1.0 if unit is None else scale_of(unit, f"the column {name!r}", dimension)
+            columns.append(_Column(name, dimension, scale))
+        notices.flush()
+        return columns
 
 
 class _Cells:

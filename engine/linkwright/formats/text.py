@@ -82,7 +82,7 @@ def checked_name(text: str, what: str) -> str:
 
 
 @contextmanager
-def blamed_on(path: Path, line: int | None = None) -> Iterator[None]:
+def blamed_on(path: Path | None, line: int | None = None) -> Iterator[None]:
     """Give a place to any error of input that has none yet."""
     try:
         yield

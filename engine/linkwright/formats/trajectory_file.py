@@ -1,6 +1,5 @@
 """Trajectories as CSV, and as the YAML of a ROS `trajectory_msgs/JointTrajectory`."""
 
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -94,8 +93,10 @@ def _csv_lines(names: list[str], rows: Floats) -> Iterator[str]:
 
 
 def _yaml_lines(names: list[str], rows: Floats) -> Iterator[str]:
+    from linkwright.formats.yaml_tree import quoted_list
+
     yield "header:\n  stamp: {sec: 0, nanosec: 0}\n  frame_id: ''\n"
-    yield f"joint_names: {json.dumps(names, ensure_ascii=False)}\npoints:\n"
+    yield quoted_list("joint_names", names) + "points:\n"
     for row in rows:
         time, *positions = row.tolist()
         sec, nanosec = divmod(round(time * _NANOSECONDS), _NANOSECONDS)

@@ -1,6 +1,6 @@
 """Reading URDF."""
 
-from math import inf
+from math import inf, isnan
 
 from linkwright.checks import LARGEST_NUMBER, as_choice
 from linkwright.errors import FileError, InputError
@@ -188,9 +188,9 @@ def _add_joint(element: Element, builder: Builder) -> None:
     if joint.type != "fixed":
         limit = element.find("limit") or Element("limit", {})
         joint = joint._replace(
-            speed=_motor_limit(limit, "velocity"),
-            acceleration=_motor_limit(limit, "acceleration"),
-            effort=_motor_limit(limit, "effort"),
+            speed=motor_limit(limit, "velocity"),
+            acceleration=motor_limit(limit, "acceleration"),
+            effort=motor_limit(limit, "effort"),
         )
         if urdf_type in ("revolute", "prismatic"):
             joint = _with_limits(joint, limit, builder)
@@ -200,15 +200,18 @@ def _add_joint(element: Element, builder: Builder) -> None:
 def far_bound(element: Element, attribute: str | None, default: float) -> float:
     """Read a limit, for which files write infinity or a huge number to mean that there is none."""
     text = element.text if attribute is None else element.attributes.get(attribute, "")
+    if not text:
+        return default
     try:
-        if abs(number := float(text)) >= LARGEST_NUMBER:
-            return number * inf
+        if not isnan(number := float(text)):
+            return number if abs(number) < LARGEST_NUMBER else number * inf
     except ValueError:
         pass  # The element's own reader words the error.
     return element.number(attribute, default)
 
 
-def _motor_limit(limit: Element, attribute: str) -> float | None:
+def motor_limit(limit: Element, attribute: str | None) -> float | None:
+    """Read a greatest speed or effort. Zero, or less, means that none is given."""
     value = far_bound(limit, attribute, 0.0)
     return value if 0 < value < inf else None
 

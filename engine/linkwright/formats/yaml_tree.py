@@ -22,6 +22,7 @@ DEEPEST_YAML = 64
 MOST_VALUES = 10_000_000
 MOST_REPEATED = 1_000_000  # Values that aliases stand for.
 
+_TOO_DEEP = f"values are nested deeper than the limit of {DEEPEST_YAML}"
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NULLS = ("", "~", "null", "Null", "NULL")
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "map", "seq")}
@@ -141,8 +142,16 @@ def read_yaml(path: Path, notices: Notices) -> Node:
     return documents[0]
 
 
+def quoted_list(key: str, items: list[Any]) -> str:
+    """Write a line with a list of names, quoted so that no parser takes one for a number."""
+    style: dict[str, Any] = {"default_style": '"', "default_flow_style": True, "width": 2**30}
+    return f"{key}: {yaml.safe_dump(items, allow_unicode=True, **style)}"
+
+
 def _syntax_error(error: yaml.MarkedYAMLError, text: str, path: Path) -> FileError:
     line = error.problem_mark.line if error.problem_mark else 0
+    if "nesting depth" in str(error.problem):  # The parser's own limit, which it meets first.
+        return FileError(_TOO_DEEP, path, line + 1)
     problem = f"this is not valid YAML: {error.problem}"
     if error.context_mark and error.context_mark.line != line:
         problem += f", {error.context} that starts on line {error.context_mark.line + 1}"
@@ -162,7 +171,7 @@ class _Composer:
     def node(self, event: Any, depth: int) -> Node:
         node = Node("", self._path, event.start_mark.line + 1)
         if isinstance(event, yaml.AliasEvent):
-            return self._repeat(event.anchor, node, depth)
+            return self._repeat(str(event.anchor), node, depth)
         if event.tag is not None and event.tag not in _PLAIN_TAGS:
             raise node.error(f"the YAML tag {shown(event.tag)} is not read")
         size_before, deepest_before = self._written + self._repeated, self._deepest
@@ -194,7 +203,7 @@ class _Composer:
 
     def _reach(self, node: Node, depth: int) -> None:
         if depth > DEEPEST_YAML:
-            raise node.error(f"values are nested deeper than the limit of {DEEPEST_YAML}")
+            raise node.error(_TOO_DEEP)
         self._deepest = max(self._deepest, depth)
 
     def _children(self, depth: int) -> Iterator[Node]:

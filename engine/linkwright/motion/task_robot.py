@@ -75,8 +75,8 @@ def apply_edit(node: Node, robot: Linkage) -> None:
     try:
         robot.apply([Edit(name, arguments)])
     except InputError as error:
-        name = error.name if isinstance(error, UnknownNameError) else None
-        raise FileError(str(error), node.path, _line_of(name, body) or node.line) from None
+        unknown = error.name if isinstance(error, UnknownNameError) else None
+        raise FileError(str(error), node.path, _line_of(unknown, body) or node.line) from None
 
 
 def read_position(node: Node, joint: str, robot: Linkage) -> Any:

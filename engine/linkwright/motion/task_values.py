@@ -1,4 +1,4 @@
-"""The arguments of edits, examples and parts in a task file: read by, and described by, their types.
+"""The arguments of edits, examples and parts in a task file, by their types.
 
 A parameter's annotation decides both how its YAML is read and what the JSON Schema says of it, so
 a new edit needs nothing here.
