@@ -1,0 +1,1 @@
+"""The solvers that linkwright is measured against. None of this imports linkwright."""

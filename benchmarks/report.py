@@ -1,0 +1,101 @@
+"""Show one run's figures: as tables, as a plot, and in the manual."""
+
+import os
+import platform
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from goals import ROWS, SCENES, Figures, Row, number
+from matplotlib.figure import Figure
+from peers.process import PEERS
+from scaling import FAMILIES
+
+BEGIN, END = "<!-- figures: begin -->", "<!-- figures: end -->"
+
+
+def machine() -> str:
+    lines = Path("/proc/cpuinfo").read_text(encoding="utf-8").splitlines()
+    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    gib = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    return (
+        f"{next(names, platform.machine())}, {os.cpu_count()} cores, {gib:.0f} GiB, "
+        f"{platform.system()}, Python {platform.python_version()}"
+    )
+
+
+def rows_of(sections: Mapping[str, Figures]) -> list[Row]:
+    return [row for name, figures in sections.items() for row in ROWS[name](figures)]
+
+
+def tables(sections: Mapping[str, Figures]) -> str:
+    """Write the figures as Markdown that also reads well in a terminal."""
+    header = ("Measure", "Result", "Must reach", "Aim for", "Verdict", "Behind it")
+    text = _table(header, list(map(_cells, rows_of(sections))))
+    if "peers" in sections:
+        header = ("Scene", "Peer", "ms a waypoint", "Iterations", "Fastest setting")
+        text += "\n\n" + _table(header, _peer_cells(sections["peers"]))
+    return text
+
+
+def write_between_markers(page: Path, text: str) -> None:
+    before, _, rest = page.read_text(encoding="utf-8").partition(BEGIN)
+    _, end, after = rest.partition(END)
+    if not end:
+        raise ValueError(f"{page} needs the lines {BEGIN} and {END}")
+    page.write_text(f"{before}{BEGIN}\n\n{text}\n\n{END}{after}", encoding="utf-8")
+
+
+def plot(sections: Mapping[str, Figures], file: Path) -> None:
+    """Draw time against size, from the sections "growth" and, if it was run, "peers"."""
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    by_iteration, by_waypoint = figure.subplots(1, 2)
+    growth = sections["growth"]
+    for family, label, joints_each in (("blocks", "tower", 8), ("legs", "planted legs", 6)):
+        sizes = FAMILIES[family][1]
+        joints = [joints_each * size for size in sizes]
+        times = [growth[f"{family}{size}.iteration_ms"] for size in sizes]
+        by_iteration.loglog(joints, times, marker="o", label=label)
+    linear = [times[0] * count / joints[0] for count in joints]
+    by_iteration.loglog(joints, linear, ":", color="grey", label="linear growth")
+    by_iteration.set(title="linkwright by model size", xlabel="joints", ylabel="ms an iteration")
+
+    ours = {
+        size: growth[f"blocks{size}.iteration_ms"] * growth[f"blocks{size}.iterations"]
+        for size in FAMILIES["blocks"][1]
+    }
+    by_waypoint.loglog(list(ours), list(ours.values()), marker="o", label="linkwright")
+    for colour, peer in enumerate(PEERS if "peers" in sections else (), 2):
+        times = [sections["peers"][f"tower{size}.{peer}.ms"] for size in (15, 50)]
+        by_waypoint.loglog((15, 50), times, marker="s", color=f"C{colour}", label=peer)
+    by_waypoint.set(title="The swaying tower", xlabel="blocks", ylabel="ms a waypoint")
+    for panel in (by_iteration, by_waypoint):
+        panel.grid(alpha=0.3)
+        panel.legend()
+    file.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(file, dpi=110)
+
+
+def _cells(row: Row) -> tuple[str, ...]:
+    must = f"{'≥' if row.more_is_better else '≤'} {row.must:,g}{row.unit}"
+    aim = f"{row.aim:g}{row.unit}" if row.aim else ""
+    return row.measure, number(row.value) + row.unit, must, aim, row.verdict, row.detail
+
+
+def _peer_cells(figures: Figures) -> list[tuple[str, ...]]:
+    return [
+        (
+            title,
+            f"{peer} {figures[f'{scene}.{peer}.version']}",
+            number(figures[f"{scene}.{peer}.ms"]),
+            number(figures[f"{scene}.{peer}.iterations"]),
+            figures[f"{scene}.{peer}.setting"],
+        )
+        for scene, title in SCENES.items()
+        for peer in PEERS
+    ]
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    lines = (header, ["-" * width for width in widths], *rows)
+    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)

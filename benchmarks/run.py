@@ -1,0 +1,93 @@
+"""Run the benchmarks, and print each figure beside what it must reach.
+
+The figures also go to out/bench.json, and a plot to out/scaling.png. The exit status is 1 if an
+answer was wrong; a missed goal only shows in the table. docs/performance.md has the method.
+"""
+
+import argparse
+import json
+import os
+import sys
+from importlib import import_module
+from pathlib import Path
+from time import perf_counter
+
+PROJECT = Path(__file__).resolve().parents[1]
+ATHLETE = PROJECT.parent / "shared" / "robots" / "athlete" / "urdf" / "T12.URDF"
+THREAD_VARIABLES = ("LINKWRIGHT_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+
+# Each section's module and function. `goals.ROWS` turns what it returns into rows.
+SECTIONS = {
+    "peers": ("speed", "against_peers"),
+    "growth": ("scaling", "growth"),
+    "abstracted": ("speed", "abstracted_tower"),
+    "edit": ("scaling", "edit"),
+    "memory": ("fresh_process", "peak_memory"),
+    "start": ("fresh_process", "start_up"),
+    "latency": ("latency", "measure"),
+}
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
+    parser.add_argument(
+        "--athlete", type=Path, metavar="URDF", help="ATHLETE's file; default: under ../shared"
+    )
+    parser.add_argument(
+        "--write-docs",
+        action="store_true",
+        help="also rewrite the figures in docs/performance.md, and docs/images/scaling.png",
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"no section {min(unknown)!r}: choose from {', '.join(SECTIONS)}")
+    if arguments.write_docs and arguments.sections:
+        parser.error("--write-docs takes every figure from one run, so name no section")
+    if arguments.athlete and not arguments.athlete.is_file():
+        parser.error(f"no file {arguments.athlete}")
+    return arguments
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    # The libraries read these as they load, so nothing that uses numpy is imported before.
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+    import report
+    from problem import WrongAnswerError
+
+    import linkwright as lw
+
+    athlete = arguments.athlete or (ATHLETE if ATHLETE.is_file() else None)
+    notes = [f"Measured on {report.machine()}."]
+    if athlete is None:
+        notes.append("ATHLETE's file is absent: the shipped hexapod stands in for it.")
+    sections, failures = {}, {}
+    for name in arguments.sections or SECTIONS:
+        module, function = SECTIONS[name]
+        measure, start = getattr(import_module(module), function), perf_counter()
+        print(f"Measuring {name}...", file=sys.stderr)
+        try:
+            sections[name] = measure(athlete) if name == "peers" else measure()
+        except (WrongAnswerError, lw.LinkwrightError) as error:
+            failures[name] = str(error)
+        print(f"  {perf_counter() - start:.0f} s", file=sys.stderr)
+
+    notes += [f"FAILED, {name}: {error}" for name, error in failures.items()]
+    text = "\n\n".join([report.tables(sections), *notes])
+    print(text)
+    out = PROJECT / "out"
+    out.mkdir(exist_ok=True)
+    rows = [row._asdict() | {"verdict": row.verdict} for row in report.rows_of(sections)]
+    record = {"notes": notes, "rows": rows, "sections": sections}
+    (out / "bench.json").write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+    if "growth" in sections:
+        report.plot(sections, out / "scaling.png")
+    if arguments.write_docs and not failures:
+        report.write_between_markers(PROJECT / "docs" / "performance.md", text)
+        report.plot(sections, PROJECT / "docs" / "images" / "scaling.png")
+    return 1 if failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
