@@ -25,7 +25,7 @@ def as_number(value: Any, what: str, *, least: float = -LARGEST_NUMBER) -> float
     """Return a finite float. `what` names the value in the error."""
     if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
         raise InputError(f"{what} must be a number, not {shown(value)}")
-    if not -LARGEST_NUMBER <= value <= LARGEST_NUMBER:
+    if not abs(value) <= LARGEST_NUMBER:
         raise InputError(f"{what} must be finite and within ±1e12, not {shown(value)}")
     if value < least:
         raise InputError(f"{what} must be at least {least:g}, not {value}")

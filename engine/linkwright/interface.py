@@ -126,7 +126,8 @@ class LinkageInterface(ABC):
         Inside the block, queries see the edits so far. Solving and undoing wait until after it.
         """
         outer = self._draft
-        self._draft = draft = (self._read().copy(), [])
+        draft: tuple[Model, list[Edit]] = (self._read().copy(), [])
+        self._draft = draft
         try:
             yield
         finally:

@@ -7,8 +7,8 @@ other stages as locked. Constraints that share an unlocked joint are in one grou
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from linkwright.analyze.plan import Group, Plan, goals_with
-from linkwright.analyze.skeleton import Skeleton
+from linkwright.analyze.plan import Group, Plan
+from linkwright.analyze.skeleton import Skeleton, once_per_structure, skeleton_of
 from linkwright.analyze.stages import Stages
 from linkwright.linkage.closures import is_idle
 from linkwright.linkage.elements import Goal, Joint
@@ -17,8 +17,12 @@ from linkwright.linkage.model import Model
 
 def analyze(model: Model, drives: Sequence[Goal] = ()) -> Plan:
     """Plan how to solve a model, with the goals of a motion if `drives` are given."""
-    goals = goals_with(model, drives)
-    tree = Skeleton(model, goals)
+    return Plan([list(groups) for groups in _plan(model, drives).rounds])
+
+
+@once_per_structure
+def _plan(model: Model, drives: Sequence[Goal]) -> Plan:
+    tree = skeleton_of(model, drives)
     groups = _Grouping(model, tree)
     driven = {goal.name for goal in drives if goal.element == "joint"}
     for joint in model.joints.values():
@@ -28,7 +32,7 @@ def analyze(model: Model, drives: Sequence[Goal] = ()) -> Plan:
         names = [coupling.joint, *(name for name, _ in coupling.leaders)]
         groups.add("couplings", coupling.joint, [groups.node_of(model.joints[n]) for n in names])
     presets = {lock.key for lock in tree.held.values()}
-    for key, goal in goals.items():
+    for key, goal in tree.goals.items():
         if key in presets:
             continue
         if goal.element == "joint":
@@ -68,7 +72,7 @@ class _Grouping:
         """Add a constraint that `support` bears on, under a field of `Group`. Return its node."""
         if self._is_staged:
             stages = {self._stage[node] for node in support}
-            stage = max(stage, *stages)
+            stage = max([stage, *stages])
             self._stages.wait(stage, stages)
             support = [node for node in support if self._stage[node] == stage]
         own = len(self._leader)
@@ -76,9 +80,10 @@ class _Grouping:
         self._leader.append(own)
         self._stage.append(stage)
         self._moves.append(True)
+        leader, moves = self._leader, self._moves
         for node in support:
-            if self._moves[node]:
-                self._leader[self._find(node)] = own
+            if moves[node]:
+                leader[node if leader[node] == node else self._find(node)] = own
         return own
 
     def add_closure(self, joint: Joint) -> None:

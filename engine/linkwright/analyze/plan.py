@@ -67,7 +67,7 @@ def goals_with(model: Model, drives: Sequence[Goal]) -> Mapping[GoalKey, Goal]:
 
 
 def structure_hash(model: Model, drives: Sequence[Goal] = ()) -> str:
-    """Digest all that `analyze` depends on. Positions, poses and the values of goals are not in it."""
+    """Digest all that `analyze` depends on: no position, no pose and no value of a goal."""
     has_gravity = any(model.header.gravity)
     structure = [
         PLAN_VERSION,

@@ -1,16 +1,39 @@
 """The spanning tree in numbers, for ANALYZE and the compiler to walk quickly."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
+from linkwright.analyze.plan import goals_with
 from linkwright.linkage.catalog import CATALOG, FREE
-from linkwright.linkage.elements import UNUSED, Goal, GoalKey, Joint
+from linkwright.linkage.elements import UNUSED, Goal, Joint
 from linkwright.linkage.model import Model
+
+Result = TypeVar("Result")
+
+
+def once_per_structure(
+    function: Callable[[Model, Sequence[Goal]], Result],
+) -> Callable[[Model, Sequence[Goal]], Result]:
+    """Keep each model's latest result, for as long as its structure and the drives stay."""
+    latest: WeakKeyDictionary[Model, tuple[object, Result]] = WeakKeyDictionary()
+
+    @wraps(function)
+    def remembering(model: Model, drives: Sequence[Goal]) -> Result:
+        key = (model.structure_version, tuple(drives))
+        if model not in latest or latest[model][0] != key:
+            latest[model] = (key, function(model, drives))
+        return latest[model][1]
+
+    return remembering
 
 
 class Skeleton:
     """Links are numbered in the model's order. A link's number is also that of the edge above it.
 
     Attributes:
+        goals: The model's goals, and those of the drives.
         number: Each link's number, by name.
         names: Each link's name, by number.
         joints: Each link's tree joint. None stands for a root joint.
@@ -20,7 +43,9 @@ class Skeleton:
         unknowns: The number of coordinates of each edge that are not held.
     """
 
-    def __init__(self, model: Model, goals: Mapping[GoalKey, Goal]) -> None:
+    def __init__(self, model: Model, drives: Sequence[Goal]) -> None:
+        self.goals = goals_with(model, drives)
+        self._supports: dict[tuple[int, int], tuple[list[int], list[int]]] = {}
         links = model.links.values()
         self.names = list(model.links)
         self.number = {name: number for number, name in enumerate(self.names)}
@@ -38,7 +63,7 @@ class Skeleton:
         freedom = {name: len(kind.free) for name, kind in CATALOG.items()}
         self.unknowns = [freedom[joint.type if joint else FREE.name] for joint in self.joints]
         self.held: dict[int, Goal] = {}
-        for goal in goals.values():
+        for goal in self.goals.values():
             if goal.kind == "lock" and (edge := self._edge_held_by(model, goal)) is not None:
                 self.held[edge] = goal
                 self.unknowns[edge] -= 6 - goal.sub_priorities.count(UNUSED)
@@ -55,8 +80,10 @@ class Skeleton:
 
     def support(self, first: int, second: int) -> tuple[list[int], list[int]]:
         """Return the edges from each of two links up to their lowest common ancestor."""
+        if (first, second) in self._supports:
+            return self._supports[first, second]
         parents, depths = self.parents, self.depths
-        above_first, above_second = [], []
+        above_first, above_second = self._supports[first, second] = ([], [])
         while first != second:
             if depths[first] >= depths[second]:
                 above_first.append(first)
@@ -73,6 +100,12 @@ class Skeleton:
         is_root_joint = self.joints[link] is None and self.parents[link] == reference
         # A lock on some rotations only is not a lock on some coordinates of the root joint.
         return link if is_root_joint and lock.sub_priorities[3:].count(UNUSED) % 3 == 0 else None
+
+
+@once_per_structure
+def skeleton_of(model: Model, drives: Sequence[Goal]) -> Skeleton:
+    """Return the skeleton that ANALYZE and the compiler share."""
+    return Skeleton(model, drives)
 
 
 def _depths(parents: list[int]) -> list[int]:

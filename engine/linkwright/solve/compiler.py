@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from linkwright.analyze import Plan
-from linkwright.analyze.plan import goals_with
-from linkwright.analyze.skeleton import Skeleton
+from linkwright.analyze.skeleton import Skeleton, skeleton_of
 from linkwright.checks import Floats
 from linkwright.linkage.catalog import CATALOG
 from linkwright.linkage.curve import curve_through
@@ -22,7 +21,7 @@ from linkwright.solve.kernel.memory import dtype_of
 from linkwright.solve.layout import ROOT, STILL, Label, Layout
 from linkwright.solve.program import Integers, Program
 from linkwright.spatial.batch import matrices_from_quaternions
-from linkwright.spatial.pose import Pose
+from linkwright.spatial.pose import Pose, stacked
 
 _TYPE_NUMBER = {name: number for number, name in enumerate(CATALOG)}
 _IS_FREE = np.array([[index in kind.free for index in range(6)] for kind in CATALOG.values()])
@@ -54,9 +53,8 @@ class Compiled:
 
 def compile_plan(model: Model, plan: Plan, drives: Sequence[Goal] = ()) -> Compiled:
     """Compile the plan that `analyze` gave for this model and these drives."""
-    goals = goals_with(model, drives)
-    tree = Skeleton(model, goals)
-    layout = Layout(model, tree, goals)
+    tree = skeleton_of(model, drives)
+    layout = Layout(model, tree)
     for edge in tree.held:
         layout.add_preset(edge, is_lock=True)
     grouped = {name for groups in plan.rounds for group in groups for name in group.joints}
@@ -177,19 +175,23 @@ class _Tables:
         columns["slot"] = 6 * _integers(rows)[frames] + axes
         columns["is_owned"] = _integers(layout.owned)[frames] >> axes & 1
         columns["is_of_closure"] = _integers(layout.edges)[frames] < 0
-        columns["lower"] = _floats([joint.lower for joint in layout.joints], 6)[frames, axes]
-        columns["upper"] = _floats([joint.upper for joint in layout.joints], 6)[frames, axes]
+        placed = list(zip([layout.joints[k] for k in frames.tolist()], axes.tolist(), strict=True))
+        columns["lower"] = [joint.lower[axis] for joint, axis in placed]
+        columns["upper"] = [joint.upper[axis] for joint, axis in placed]
         anchors = np.full(len(layout.joints), -1)
         anchors[list(layout.aliased)] = [anchor for _, anchor in layout.aliased.values()]
         columns["anchor"] = np.where(anchors[frames] < 0, -1, 6 * anchors[frames] + axes)
         turn_counts = [count for count, _ in layout.aliased.values()]
-        self.tables["frames"]["turn_columns"][list(layout.aliased)] = turn_counts
+        aliased = _integers(list(layout.aliased))
+        self.tables["frames"]["turn_columns"][aliased] = turn_counts
+        self.starts["aliased"] = np.searchsorted(aliased, self.starts["frames"])
+        self.tables["aliased"] = aliased - self.starts["frames"][self._groups("aliased")]
 
     def _add_blocks(self) -> None:
         layout, blocks = self._layout, self._new("blocks", structs.Block)
         for field in ("priority", "frame_a", "frame_b", "slot", "constant"):
             blocks[field] = [getattr(block, field) for block in layout.blocks]
-        blocks["levels"] = _floats(layout.block_levels, 6)
+        blocks["levels"] = np.reshape(layout.block_levels, (-1, 6))
         groups = self._groups("blocks")
         X_A, X_B = (
             self._X_FL[np.maximum(blocks[side], 0) + self.starts["frames"][groups]]
@@ -269,16 +271,12 @@ def _integers(items: Any) -> Integers:
     return np.array(items, dtype=np.int64)
 
 
-def _floats(rows: Sequence[Sequence[float]], width: int) -> Floats:
-    return np.fromiter(chain.from_iterable(rows), float, len(rows) * width).reshape(-1, width)
-
-
 def _starts(counts: Any) -> Integers:
     return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
 
 
 def _matrices(poses: list[Pose]) -> Floats:
-    return matrices_from_quaternions(_floats([pose.xyz + pose.quat for pose in poses], 7))
+    return matrices_from_quaternions(stacked(poses))
 
 
 def _inverted(matrices: Floats) -> Floats:

@@ -7,7 +7,7 @@ from linkwright.analyze import Group
 from linkwright.analyze.skeleton import Skeleton
 from linkwright.linkage import mobility
 from linkwright.linkage.catalog import CATALOG, FREE, RX
-from linkwright.linkage.elements import NO_LOWER, NO_UPPER, UNUSED, Goal, GoalKey, Joint
+from linkwright.linkage.elements import NO_LOWER, NO_UPPER, UNUSED, Goal, Joint
 from linkwright.linkage.model import Model
 from linkwright.solve.kernel.structs import (
     INVARIANT,
@@ -21,6 +21,7 @@ from linkwright.solve.kernel.structs import (
 from linkwright.solve.ordering import choose_border, eliminate
 
 Label = tuple[str, str, str]  # The kind of constraint, "link" or "joint", and its name.
+PullRow = tuple[tuple[int, int], int, int, int, float, Label]
 
 ALL = 0b111111  # One bit for each coordinate.
 STILL = Joint("", "fixed", "", "")  # The joint of each group's frame 0.
@@ -47,8 +48,8 @@ class BlockRow(NamedTuple):
 class Layout:
     """Rows for any number of groups. Frames count across all of them, unless a name says local."""
 
-    def __init__(self, model: Model, tree: Skeleton, goals: Mapping[GoalKey, Goal]) -> None:
-        self._model, self._tree, self._goals = model, tree, goals
+    def __init__(self, model: Model, tree: Skeleton) -> None:
+        self._model, self._tree = model, tree
         # For each frame:
         self.joints: list[Joint] = []
         self.edges: list[int] = []  # -1 for frame 0 and for a closure.
@@ -84,7 +85,7 @@ class Layout:
         model, tree, first = self._model, self._tree, len(self.joints)
         number = tree.number
         closures = [model.joints[name] for name in group.closures]
-        goals = [self._goals[key] for key in group.goals]
+        goals = [tree.goals[key] for key in group.goals]
         link_goals = [goal for goal in goals if goal.element == "link"]
         ends = [(number[joint.parent], number[joint.child]) for joint in closures]
         ends += [tree.ends(goal) for goal in link_goals]
@@ -117,6 +118,7 @@ class Layout:
         self.masses += [first + local[number[name]] for name in group.weights]
 
         blocks = []
+        head: tuple[Label, int, tuple[int, ...]]
         for index, ((a, b), (above_a, above_b)) in enumerate(zip(ends, supports, strict=True)):
             minus, plus = [local[e] for e in above_a], [local[e] for e in above_b]
             if index < len(closures):
@@ -193,11 +195,9 @@ class Layout:
         for name, rows in (("frames", self.joints), ("blocks", self.blocks), ("pulls", self.pulls)):
             self.starts[name].append(len(rows))
 
-    def _pulls(
-        self, first: int, pulled: list[tuple[int, Goal]]
-    ) -> list[tuple[tuple[int, int], int, int, int, float, Label]]:
+    def _pulls(self, first: int, pulled: list[tuple[int, Goal]]) -> list[PullRow]:
         """List pulls as rank, frame, coordinate, slot, stiffness and label. Note the aliases."""
-        pulls = []
+        pulls: list[PullRow] = []
         anchors: dict[int, Goal] = {}
         for local, goal in sorted(pulled, key=lambda pair: _PRIORITY[pair[1].kind]):
             row = self._model.row(goal.key)

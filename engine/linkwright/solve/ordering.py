@@ -48,7 +48,8 @@ def eliminate(blocks: int, cliques: Iterable[Sequence[int]]) -> tuple[list[int],
         others.discard(block)
     queue = [(len(others), block) for block, others in enumerate(neighbours)]
     heapify(queue)
-    places, order, tiles = [-1] * blocks, [], 0
+    order: list[int] = []
+    places, tiles = [-1] * blocks, 0
     while queue:
         degree, block = heappop(queue)
         others = neighbours[block]

@@ -57,7 +57,8 @@ def check_abstraction(linkage: Linkage, name: str, samples: int, seed: int) -> A
     axes = [(joint, index) for joint in joints for index in CATALOG[joint.type].free]
     ranges = np.array([_range(joint, index) for joint, index in axes])
     corners = list(islice(product(*ranges.tolist()), (count + 1) // 2))
-    points = [*corners, *random.uniform(*ranges.T, (count - len(corners), len(axes))).tolist()]
+    drawn = random.uniform(ranges[:, 0], ranges[:, 1], (count - len(corners), len(axes)))
+    points = [*corners, *drawn.tolist()]
 
     for key in [key for key in model.goals if key.kind in ("target", "posture")]:
         model.drop(model.goals[key])
@@ -100,7 +101,7 @@ def _range(joint: Joint, index: int) -> tuple[float, float]:
         return lower, upper
     if index < RX:
         raise RuleError(
-            f"joint {joint.name!r} slides without end, which no mechanism can follow. Give it limits"
+            f"joint {joint.name!r} slides without end, which nothing can follow. Give it limits"
         )
     if isfinite(lower):
         return lower, lower + 2 * pi

@@ -17,9 +17,9 @@ from linkwright.solve.compiler import Compiled, compile_plan
 from linkwright.solve.drives import Drive
 from linkwright.solve.executor import IN_PROCESS, Executor
 from linkwright.solve.explain import unmet_in
-from linkwright.solve.rank import freedom_of
 from linkwright.solve.options import DEFAULTS, Cancel, Options
 from linkwright.solve.program import Motion, Outcome
+from linkwright.solve.rank import freedom_of
 from linkwright.solve.result import PRIORITIES, STATUSES, SolveResult
 from linkwright.solve.tracks import Tracks
 

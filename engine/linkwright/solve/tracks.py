@@ -16,7 +16,7 @@ from linkwright.solve.drives import MOST_NUMBERS, Drive
 from linkwright.solve.options import Options
 from linkwright.solve.program import Motion
 from linkwright.spatial.batch import quaternions_from_rotation_vectors
-from linkwright.spatial.pose import IDENTITY, from_coordinates
+from linkwright.spatial.pose import IDENTITY, from_coordinates, stacked
 
 
 class Tracks:
@@ -82,4 +82,4 @@ class Tracks:
                 X_WP @ (mobility.transform(joint, six) if joint else from_coordinates(six))
                 for X_WP, six in zip(poses, move.tolist(), strict=True)
             ]
-        return with_continuous_sign(np.array([pose.xyz + pose.quat for pose in poses]))
+        return with_continuous_sign(stacked(poses))

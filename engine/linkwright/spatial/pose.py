@@ -1,5 +1,6 @@
 """A rigid transform."""
 
+import struct
 from collections.abc import Mapping, Sequence
 from math import hypot
 from typing import Any, TypeAlias
@@ -14,6 +15,8 @@ from linkwright.spatial.rotation import NO_ROTATION, ORIGIN, Quaternion, Vector
 
 # How far a matrix may be from rigid: enough for one that was printed with five decimals.
 RIGID_TOLERANCE = 1e-4
+
+_SEVEN = struct.Struct("7d")
 
 Numbers: TypeAlias = Sequence[float] | Floats
 
@@ -136,6 +139,12 @@ def from_coordinates(coordinates: Sequence[float]) -> Pose:
 def to_coordinates(pose: Pose) -> tuple[float, ...]:
     """Return the translation and the rotation vector, six numbers in all."""
     return pose._xyz + rotation.log(pose._quat)
+
+
+def stacked(poses: Sequence[Pose]) -> Floats:
+    """Return origins and quaternions, shape (n, 7)."""
+    packed = b"".join([_SEVEN.pack(*pose._xyz, *pose._quat) for pose in poses])
+    return np.frombuffer(packed).reshape(-1, 7).copy()
 
 
 def pose_to_data(pose: Pose) -> dict[str, list[float]]:

@@ -38,9 +38,14 @@ from linkwright.solve.kernel.vectors import all6, dot
 
 # Parts of the tolerance. Errors add up along a loop, so "met" leaves a margin.
 MET, POLISHED, NO_STEP = 0.5, 1e-3, 1e-2
+FAINT = 1e-6  # Of a level's largest force: less than this is rounding.
 
-_ENDLESS_FALL = 1e5  # Metres in one step.
-_KICK = 0.02
+_ENDLESS_FALL = 100.0  # Metres.
+_KICK = 0.002
+_PRESSURE = 0.1
+_MOST_KICKS = 5
+# Near a singularity, rounding can pass for progress for ever. This many poor steps end that.
+_MOST_CRAWLS, _CRAWL = 12, 100.0
 
 
 @compiled
@@ -55,7 +60,7 @@ def pull_error(group: Group, pull: Pull) -> float:
 @compiled
 def seeks_minimum(priority: int) -> bool:
     """Tell whether a priority counts as met at its minimum, whatever its error is there."""
-    return priority == POTENTIAL or priority == POSTURE  # noqa: SIM109 (slow to compile)
+    return priority == POTENTIAL or priority == POSTURE
 
 
 @compiled
@@ -118,7 +123,8 @@ def step_and_mend(call: Call, group: Group) -> bool:
     """Take the step, and tell whether the levels above could be restored after it."""
     for column in group.columns:
         column.accepted = column.position
-        column.slope = column.stiffness = 0.0
+        # Mending must not lift a column off its limit needlessly: that would hide a small gain.
+        column.slope, column.stiffness = -_PRESSURE * column.pin, 0.0
     take_step(group)
     if not project(call, group, POLISHED * call.tolerance, False) <= MET * call.tolerance:
         return False
@@ -128,11 +134,22 @@ def step_and_mend(call: Call, group: Group) -> bool:
 
 
 @compiled
+def _is_falling(group: Group) -> bool:
+    """Tell whether some column has gone far, with no limit ahead of it."""
+    is_falling = False
+    for column in group.columns:
+        moved = column.position - column.start
+        is_open = column.ceiling == inf if moved > 0.0 else column.floor == -inf
+        is_falling |= is_open and abs(moved) > _ENDLESS_FALL * (1.0 + abs(column.start))
+    return is_falling
+
+
+@compiled
 def descend(call: Call, group: Group) -> int:
-    """Go down to the level's nearest stationary point. Return CONVERGED only if its error is gone."""
+    """Go down to the nearest stationary point. Return CONVERGED only if the error is gone."""
     is_soft = seeks_minimum(group.priorities[group.level])
     is_curved = len(group.blocks) > 0 or group.level == group.weight_level
-    is_slow, mu = is_soft, 0.0
+    is_slow, mu, crawls, lowest = is_soft, 0.0, 0, inf
     while True:
         group.left = 0.0
         if assess(group)[1] <= POLISHED * call.tolerance:
@@ -171,11 +188,16 @@ def descend(call: Call, group: Group) -> int:
                 return TIMEOUT
             prepare(group)
             mu *= 8.0
-        if size > _ENDLESS_FALL and group.level == group.weight_level:
+        if group.level == group.weight_level and _is_falling(group):
             return DIVERGED
         group.spent += 1
         mu *= 0.2
         is_slow = is_soft or gain < 0.2 * cost
+        is_crawl = new_cost >= lowest or (is_slow and size < _CRAWL * call.tolerance)
+        crawls, lowest = crawls + 1 if is_crawl else 0, min(lowest, new_cost)
+        if crawls == _MOST_CRAWLS:
+            group.left = 0.0
+            return STALLED
 
 
 @compiled
@@ -185,31 +207,54 @@ def scatter(index: int) -> float:
 
 
 @compiled
+def find_forces(call: Call, group: Group) -> float:
+    """Set the multipliers and each column's `load` at a stationary point. Return the largest.
+
+    Only the limits that bear a load stay pinned.
+    """
+    mu = 1e9 * prepare(group)
+    damped_step(call, group, mu)
+    largest = group.weight if group.level == group.weight_level else 0.0
+    for block in group.blocks:
+        largest = max(largest, sqrt(dot(block.multiplier, block.multiplier)))
+    for column in group.columns:
+        largest = max(largest, abs(column.slope))
+    for column in group.columns:
+        column.load = abs(column.slope + mu * column.pushed)
+        if column.load <= FAINT * largest:
+            column.pin = 0
+    return largest
+
+
+@compiled
 def minimise(call: Call, group: Group) -> int:
-    """Descend, and make sure by a small kick that the end is no saddle, as a straight arm is."""
-    status = descend(call, group)
+    """Descend, and make sure by small kicks that the end is no saddle, as a straight arm is."""
+    status, columns = descend(call, group), group.columns
     is_curved = len(group.blocks) > 0 or group.level == group.weight_level
-    if status != STALLED or not is_curved or group.priorities[group.level] == POSTURE:
+    if not is_curved or group.priorities[group.level] == POSTURE:
         return status
-    cost, left, columns = assess(group)[0], group.left, group.columns
-    margin = 1e-7 * (abs(cost) + (group.weight if group.level == group.weight_level else 0.0))
     kick = _KICK / (1.0 + len(columns) / 100.0)
-    for _ in range(2):
-        is_blocked = False
+    for _ in range(_MOST_KICKS):
+        if status != STALLED:
+            break
+        cost, left, spent, is_blocked = assess(group)[0], group.left, group.spent, False
+        margin = 1e-7 * (abs(cost) + (group.weight if group.level == group.weight_level else 0.0))
+        find_forces(call, group)
         for index in range(len(columns)):
             column = columns[index]
-            column.best, column.pin, column.step = column.position, 0, kick * scatter(index)
-            if column.holder == NOTHING:
+            column.best, column.step = column.position, kick * scatter(index)
+            if column.holder == NOTHING and column.pin == 0:
                 is_blocked |= not column.floor <= column.position + column.step <= column.ceiling
         if step_and_mend(call, group):
             status = descend(call, group)
             if assess(group)[0] < cost - margin:
-                return status
+                kick = abs(kick)
+                continue
         for column in columns:
             column.position = column.best
         evaluate(group)
-        if not is_blocked:
+        group.left, group.spent, status = left, spent, STALLED
+        if kick < 0.0 or not is_blocked:  # A limit may have kept the kick from the way down.
             break
         kick = -kick
-    group.left = left
-    return STALLED
+    return status

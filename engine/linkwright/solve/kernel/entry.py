@@ -33,12 +33,10 @@ def _value(call: Call, slot: int, step: int) -> float:
 
 
 @compiled
-def _choose_aliases(call: Call, group: Group, step: int) -> bool:
+def _choose_aliases(call: Call, group: Group, step: int) -> None:
     """Keep rotation vectors away from a full turn, and on the side of their goals."""
-    has_changed = False
-    for frame in group.frames:
-        if frame.turn_columns == 0:
-            continue
+    for index in group.aliased:
+        frame = group.frames[index]
         columns = span(group.columns, frame.end_column - frame.turn_columns, frame.end_column)
         square = towards = 0.0
         for column in columns:
@@ -49,21 +47,19 @@ def _choose_aliases(call: Call, group: Group, step: int) -> bool:
         if square - towards > (pi + 1e-9) * angle:
             for column in columns:
                 column.position *= 1.0 - 2.0 * pi / angle
-            has_changed = True
-            group.is_warm = False
-    return has_changed
+            group.is_warm = group.is_placed = False
 
 
 @compiled
-def _load(call: Call, group: Group, step: int) -> bool:
-    """Read a step's inputs, and tell whether the frames have to be placed again."""
-    has_moved = step == 0
+def _load(call: Call, group: Group, step: int) -> None:
+    """Read a step's inputs."""
     if step == 0:
-        group.is_warm, group.iterations, group.failed_step = False, 0, -1
+        group.is_warm = group.is_placed = False
+        group.iterations, group.failed_step = 0, -1
     for column in group.columns:
         if not column.is_owned:
             position = _value(call, column.slot, step)
-            has_moved |= position != column.position
+            group.is_placed &= position == column.position
             column.position = position
         elif step == 0:
             column.position = call.values[column.slot]
@@ -85,7 +81,6 @@ def _load(call: Call, group: Group, step: int) -> bool:
             )
             x, y, z = exp_and_rates(turn * -1.0)[0]
             block.offset_b = composed(block.mount_b, (x, y, z, vec3(0.0, 0.0, 0.0)))
-    return has_moved
 
 
 @compiled
@@ -143,15 +138,17 @@ def kernel() -> Callable[[int], int]:
         for group in call.groups:
             # A group takes all its steps at once, while its data is in the processor's cache.
             for step in range(call.first_step, call.end_step):
-                has_moved = _load(call, group, step)
+                _load(call, group, step)
                 if call.inspect > 0.0:
                     evaluate(group)
                     linearise(group, False)
                     aim_at_held_rows(group)
                     factor(group, call.inspect, 1e-4 * call.inspect)
                 else:
-                    has_moved |= _choose_aliases(call, group, step)
-                    _report(call, group, step, solve_group(call, group, has_moved))
+                    _choose_aliases(call, group, step)
+                    status = solve_group(call, group)
+                    _choose_aliases(call, group, step)
+                    _report(call, group, step, status)
             for column in group.columns:
                 if column.is_owned:
                     call.values[column.slot] = column.position

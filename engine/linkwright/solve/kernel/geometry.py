@@ -1,12 +1,38 @@
 """Rotations and rigid transforms, on vector registers."""
 
-from math import atan2, cos, sin, sqrt
+from math import atan2, factorial, floor, pi, sqrt
 
 from linkwright.solve.kernel.jit import compiled
 from linkwright.solve.kernel.structs import Axes, Transform
 from linkwright.solve.kernel.vectors import Vec3, cross, dot, vec3
 
 _SMALL_SQUARE = 1e-6  # Below this squared angle, series take the place of ratios that cancel.
+
+# A quarter turn in two parts. The first has few bits, so that its multiples are exact.
+_QUARTER = floor(pi / 2 * 2**28) / 2**28
+_QUARTER_REST = pi / 2 - _QUARTER + 6.123233995736766e-17  # The last is what `pi / 2` rounds off.
+_SINE = tuple((-1) ** k / factorial(2 * k + 1) for k in range(8))
+_COSINE = tuple((-1) ** k / factorial(2 * k) for k in range(1, 9))
+
+
+@compiled
+def _polynomial(c: tuple[float, ...], x: float) -> float:
+    square = x * x
+    low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * square
+    high = (c[4] + c[5] * x) + (c[6] + c[7] * x) * square
+    return low + high * (square * square)
+
+
+@compiled
+def sine_cosine(angle: float) -> tuple[float, float]:
+    """Return both by Taylor series, which is faster than the C library and the same anywhere."""
+    quarters = floor(angle * (2.0 / pi) + 0.5)
+    rest = (angle - quarters * _QUARTER) - quarters * _QUARTER_REST
+    square = rest * rest
+    sine, cosine = rest * _polynomial(_SINE, square), 1.0 + square * _polynomial(_COSINE, square)
+    if quarters & 1:
+        sine, cosine = cosine, -sine
+    return (-sine, -cosine) if quarters & 2 else (sine, cosine)
 
 
 @compiled
@@ -55,7 +81,7 @@ def exp_and_rates(vector: Vec3) -> tuple[Axes, Axes]:
         c = 1.0 / 6.0 - square / 120.0
     else:
         angle = sqrt(square)
-        half_sine, half_cosine = sin(0.5 * angle), cos(0.5 * angle)
+        half_sine, half_cosine = sine_cosine(0.5 * angle)
         a = 2.0 * half_sine * half_cosine / angle
         b = 2.0 * half_sine * half_sine / square
         c = (1.0 - a) / square
@@ -69,7 +95,8 @@ def inverse_rates(vector: Vec3) -> Axes:
     second = 1.0 / 12.0 + square / 720.0
     if square >= _SMALL_SQUARE:
         half = 0.5 * sqrt(square)
-        second = (1.0 - half * cos(half) / sin(half)) / square
+        sine, cosine = sine_cosine(half)
+        second = (1.0 - half * cosine / sine) / square
     return series(vector, -0.5, second)
 
 

@@ -1,12 +1,13 @@
 """From positions to frames, errors, Jacobians and the energy of the weights."""
 
-from math import cos, floor, sin
+from math import floor
 
 from linkwright.solve.kernel.geometry import (
     composed,
     exp_and_rates,
     inverse_rates,
     log,
+    sine_cosine,
     transposed,
     turned,
 )
@@ -63,9 +64,9 @@ def _place_joint(group: Group, frame: Frame, X_0P: Transform) -> None:
     elif frame.law == CURVE:
         shift, slide = _on_curve(group, frame, shift[0])
     if frame.law == UNIVERSAL:
-        sine, cosine = sin(turn[0]), cos(turn[0])
+        sine, cosine = sine_cosine(turn[0])
         x, y, z = vec3(1.0, 0.0, 0.0), vec3(0.0, cosine, sine), vec3(0.0, -sine, cosine)
-        sine, cosine = sin(turn[1]), cos(turn[1])
+        sine, cosine = sine_cosine(turn[1])
         axes, rates = (x * cosine - z * sine, y, x * sine + z * cosine), (x, y, z)
     else:
         axes, rates = exp_and_rates(turn)
@@ -94,8 +95,7 @@ def place_frames(group: Group) -> None:
         if frame.law == HINGE:
             column = columns[frame.first_column]
             x, y, z, origin = X_0P
-            angle = column.position * frame.sign
-            sine, cosine = sin(angle), cos(angle)
+            sine, cosine = sine_cosine(column.position * frame.sign)
             frame.pose = (x * cosine + y * sine, y * cosine - x * sine, z, origin)
             column.angular = z * frame.sign
             column.linear = cross(origin, z) * frame.sign

@@ -7,11 +7,11 @@ once. Only if that fails are they minimised one by one, each with those above it
 from math import inf, sqrt
 
 from linkwright.solve.kernel.descent import (
+    FAINT,
     MET,
     assess,
-    damped_step,
+    find_forces,
     minimise,
-    prepare,
     pull_error,
     scatter,
     seeks_minimum,
@@ -43,13 +43,12 @@ from linkwright.solve.kernel.structs import (
 )
 from linkwright.solve.kernel.vectors import all6, dot
 
-_FAINT = 1e-6  # Of the level's largest force: less than this is rounding.
-
 
 @compiled
-def _leap(call: Call, group: Group, has_moved: bool) -> int:
+def _leap(call: Call, group: Group) -> int:
     """Try to meet all the leading levels at once."""
-    columns, turn = group.columns, 0.0
+    columns, turn, has_moved = group.columns, 0.0, not group.is_placed
+    group.is_placed = True  # As it is on every way out of the solve.
     for column in columns:
         column.floor, column.ceiling, column.start = column.lower, column.upper, column.position
         column.slope = column.stiffness = column.force = 0.0
@@ -99,25 +98,16 @@ def _restart(group: Group) -> None:
 
 
 @compiled
-def _find_forces(call: Call, group: Group) -> float:
-    """At an unmet level's minimum, find what bears against it. Return the largest force."""
-    mu = 1e9 * prepare(group)
-    damped_step(call, group, mu)
-    is_blamed = not seeks_minimum(group.priorities[group.level])
-    largest = group.weight if group.level == group.weight_level else 0.0
+def _blame(group: Group) -> None:
+    """Note what bears the forces that were found at an unmet level's minimum."""
     for block in group.blocks:
-        largest = max(largest, sqrt(dot(block.multiplier, block.multiplier)))
         borne = block.multiplier * held_rows(group, block)
-        if is_blamed:
-            block.force = max(block.force, sqrt(dot(borne, borne)))
+        block.force = max(block.force, sqrt(dot(borne, borne)))
     for column in group.columns:
-        column.trial = abs(column.slope + mu * column.pushed)
-        largest = max(largest, abs(column.slope))
-        if is_blamed and column.trial > column.force and (column.pin or column.holder != NOTHING):
-            column.force, column.blamed = column.trial, column.holder
+        if column.load > column.force and (column.pin != 0 or column.holder != NOTHING):
+            column.force, column.blamed = column.load, column.holder
             if column.pin != 0:
                 column.blamed = LOWER_LIMIT if column.pin < 0 else UPPER_LIMIT
-    return largest
 
 
 @compiled
@@ -128,7 +118,7 @@ def _hold_curved_columns(call: Call, group: Group, force: float) -> None:
     """
     set_baseline(group)
     for column in group.columns:
-        if column.pin != 0 and column.holder == NOTHING and column.trial > _FAINT * force:
+        if column.pin != 0 and column.holder == NOTHING:
             column.holder = HIGHER_LEVEL
         column.slope = column.stiffness = 0.0
         column.pin = 0
@@ -148,7 +138,7 @@ def _hold_curved_columns(call: Call, group: Group, force: float) -> None:
         column.residual = column.probe
     precondition(group, 1.0)
     for column in group.columns:
-        if column.holder == NOTHING and min(abs(column.probe), abs(column.step)) > _FAINT * force:
+        if column.holder == NOTHING and min(abs(column.probe), abs(column.step)) > FAINT * force:
             column.holder = HIGHER_LEVEL
     evaluate(group)
 
@@ -158,9 +148,12 @@ def _hold_level(call: Call, group: Group) -> None:
     """Keep what a level has reached from the levels below it."""
     is_met = assess(group)[1] <= MET * call.tolerance
     is_last = group.level == len(group.priorities) - 1
-    if is_last and seeks_minimum(group.priorities[group.level]):
+    is_soft = seeks_minimum(group.priorities[group.level])
+    if is_last and is_soft:
         return
-    force = 0.0 if is_met else _find_forces(call, group)
+    force = 0.0 if is_met else find_forces(call, group)
+    if not is_met and not is_soft:
+        _blame(group)
     has_moved = False
     for index in range(len(group.pulls)):
         pull = group.pulls[index]
@@ -185,10 +178,10 @@ def _hold_level(call: Call, group: Group) -> None:
 
 
 @compiled
-def solve_group(call: Call, group: Group, has_moved: bool) -> int:
+def solve_group(call: Call, group: Group) -> int:
     """Solve a loaded group. Return TIMEOUT or DIVERGED if it was cut short, else CONVERGED."""
     group.spent = 0
-    status = _leap(call, group, has_moved)
+    status = _leap(call, group)
     if status == TIMEOUT or (status == CONVERGED and group.leading == len(group.priorities)):
         return status
     group.is_warm = False

@@ -169,8 +169,8 @@ def project(call: Call, group: Group, goal: float, is_counted: bool) -> float:
 
     Args:
         call: The call.
-        group: An evaluated group, whose columns have no slope or stiffness. If it is warm, the
-            first step uses the factor that it has, which is nearly the present one.
+        group: An evaluated group, whose columns have no stiffness. If it is warm, the first
+            step uses the factor that it has, which is nearly the present one.
         goal: The error at which to stop.
         is_counted: Whether the steps count against the budget.
 

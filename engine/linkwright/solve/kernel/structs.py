@@ -92,7 +92,8 @@ class Column(Struct):
     direction: float
     product: float
     trial: float
-    force: float  # What it bears against an unmet level, and what holds it then.
+    load: float  # What it bears, if held, at the minimum of the level being solved.
+    force: float  # The most that it bore against an unmet level, and what held it then.
     blamed: int
     first_force: float  # Those two at the group's first failed step.
     first_blamed: int
@@ -183,6 +184,7 @@ class Group(Struct):
     """One independent problem."""
 
     frames: Table[Frame]
+    aliased: Table[int]  # The frames that have `turn_columns`.
     knots: Table[Knot]
     columns: Table[Column]
     entries: Table[Entry]
@@ -200,7 +202,8 @@ class Group(Struct):
 
     level: int  # The one being solved. Those above it are held.
     spent: int  # Iterations at this step.
-    is_warm: int  # Frames and factor are those that the step before left.
+    is_placed: int  # The frames are those of the positions.
+    is_warm: int  # The factor is that of the step before.
     resting_energy: float
     left: float  # The last step that a level's descent had left to take.
     scratch: Square
