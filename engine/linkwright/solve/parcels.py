@@ -13,6 +13,24 @@ from linkwright.solve.shards import Progress, Shard
 _SLOT_FIELDS = (("columns", "slot"), ("columns", "anchor"), ("pulls", "slot"), ("blocks", "slot"))
 
 
+class Blueprint(NamedTuple):
+    """A shard's part of a program, as plain arrays, and the slots that it uses."""
+
+    groups: NDArray[Any]
+    tables: dict[str, NDArray[Any]]
+    starts: dict[str, Integers]
+    slots: Integers
+
+    def build(self) -> Program:
+        """Make a program of its own, whose slots are indices into `slots`."""
+        tables = {name: table.copy() for name, table in self.tables.items()}
+        for name, field in _SLOT_FIELDS:
+            slots = tables[name][field]
+            slots[slots >= 0] = np.searchsorted(self.slots, slots[slots >= 0])
+        starts = {name: start - start[0] for name, start in self.starts.items()}
+        return Program(self.groups.copy(), tables, starts, [0, len(self.groups)])
+
+
 class Request(NamedTuple):
     """A shard's input. Its table lacks the last `outputs` columns, which need not travel there."""
 
@@ -29,29 +47,21 @@ class Reply(NamedTuple):
 
 
 class Parcel:
-    """A shard whose slots count within the few values that it uses.
+    """The sending side of a shard.
 
-    Elsewhere, `answer(parcel.program(), parcel.request(motion))` gives the reply that
+    Elsewhere, `answer(parcel.blueprint.build(), parcel.request(motion))` gives the reply that
     `parcel.merge` takes. The result has the same bits as a run of the shard here.
     """
 
     def __init__(self, shard: Shard) -> None:
-        self._source = shard.program
-        tables = self._tables()
+        program, starts = shard.program, dict(shard.program.starts)
+        tables = {name: t[starts[name][0] : starts[name][-1]] for name, t in program.tables.items()}
         fields = [tables[name][field] for name, field in _SLOT_FIELDS]
         goals = tables["blocks"]["slot"]
         poses = goals[goals >= 0, None] + np.arange(6)
         self._slots = np.unique(np.concatenate([poses.ravel(), *(f[f >= 0] for f in fields)]))
         self._moved = np.searchsorted(self._slots, _moved_slots(tables["columns"]))
-
-    def program(self) -> Program:
-        """Copy the shard's part of the program."""
-        tables = {name: table.copy() for name, table in self._tables().items()}
-        for name, field in _SLOT_FIELDS:
-            slots = tables[name][field]
-            slots[slots >= 0] = np.searchsorted(self._slots, slots[slots >= 0])
-        starts = {name: start - start[0] for name, start in self._source.starts.items()}
-        return Program(self._source.groups.copy(), tables, starts, self._source.rounds)
+        self.blueprint = Blueprint(program.groups, tables, starts, self._slots)
 
     def request(self, motion: Motion) -> Request:
         """Take from a motion what this shard reads."""
@@ -82,10 +92,6 @@ class Parcel:
         """Return the moved slots that have tracks, in the order of those."""
         tracks = track_of[self._slots[self._moved]]
         return self._moved[np.argsort(tracks)[np.count_nonzero(tracks < 0) :]]
-
-    def _tables(self) -> dict[str, NDArray[Any]]:
-        tables, starts = self._source.tables, self._source.starts
-        return {name: tables[name][starts[name][0] : starts[name][-1]] for name in tables}
 
 
 def answer(

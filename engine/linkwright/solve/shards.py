@@ -58,13 +58,12 @@ def run_rounds(
     progress: Progress | None,
 ) -> Outcome:
     """Solve a motion in place, `width` shards at a time, with the bits of a run of the whole."""
-    stop, began, seconds = Cancel(), time.monotonic(), motion.options.seconds
+    stop, began = Cancel(), time.monotonic()
     done = {shard: 0 for shards in rounds for shard in shards}  # The steps of each so far.
     cost = sum(shard.program.cost for shard in done)
 
     def work(shard: Shard) -> Outcome:
-        left = None if seconds is None else max(seconds - (time.monotonic() - began), 0.0)
-        timed = motion._replace(options=motion.options._replace(seconds=left))
+        timed = with_time_left(motion, began)
         outcome = run_shard(shard, timed, stop, lambda steps, _: done.update({shard: steps}))
         done[shard] = motion.steps
         failures = [f._replace(group=shard.first + f.group) for f in outcome.failures]
@@ -87,6 +86,14 @@ def run_rounds(
             stop.set()
             pool.shutdown(cancel_futures=True)
     return _combined(outcomes, motion.steps)
+
+
+def with_time_left(motion: Motion, began: float) -> Motion:
+    """Take the time since `began`, on the monotonic clock, from a motion's budget."""
+    if motion.options.seconds is None:
+        return motion
+    left = max(motion.options.seconds - (time.monotonic() - began), 0.0)
+    return motion._replace(options=motion.options._replace(seconds=left))
 
 
 def _combined(outcomes: Iterable[Outcome], steps: int) -> Outcome:

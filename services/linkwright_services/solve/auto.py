@@ -9,8 +9,8 @@ from linkwright.solve.executor import Executor, InProcess
 from linkwright.solve.options import Cancel
 from linkwright.solve.program import Motion, Outcome, Program
 from linkwright.solve.shards import Progress, span
+from linkwright_services.solve.ray_link import RayLink
 from linkwright_services.solve.ray_pool import SHARDS, RayPool
-from linkwright_services.solve.roster import Roster
 from linkwright_services.solve.worker import bytes_of
 
 # What Ray costs, until a run has been measured. See benchmarks/cluster.py.
@@ -31,10 +31,10 @@ class Executors:
     def __init__(self, ray_address: str | None) -> None:
         local = _Local()
         self._by_name: dict[str, Executor] = {"auto": local, "local": local}
-        self._roster = Roster(ray_address) if ray_address else None
-        if self._roster:
-            pool = RayPool(self._roster)
-            self._by_name |= {"auto": _Auto(local, pool, self._roster), "ray": pool}
+        self._link = RayLink(ray_address) if ray_address else None
+        if self._link:
+            pool = RayPool(self._link)
+            self._by_name |= {"auto": _Auto(local, pool, self._link), "ray": pool}
         for name in ("local", "ray"):
             SHARDS.labels(name)
 
@@ -51,8 +51,8 @@ class Executors:
 
     def close(self) -> None:
         """End the workers, and leave the cluster."""
-        if self._roster:
-            self._roster.close()
+        if self._link:
+            self._link.close()
 
 
 class _Local(InProcess):
@@ -76,15 +76,15 @@ class _Record:
 class _Auto:
     """Runs a motion wherever it is predicted to end sooner."""
 
-    def __init__(self, local: _Local, pool: RayPool, roster: Roster) -> None:
-        self._local, self._pool, self._roster = local, pool, roster
+    def __init__(self, local: _Local, pool: RayPool, link: RayLink) -> None:
+        self._local, self._pool, self._link = local, pool, link
         self._records: WeakKeyDictionary[Program, _Record] = WeakKeyDictionary()
 
     def run(
         self, program: Program, motion: Motion, cancel: Cancel | None, progress: Progress | None
     ) -> Outcome:
         threads = self._local.threads
-        if program.spare_cost * motion.steps < _ROUND_SECONDS or self._roster.size <= threads:
+        if program.spare_cost * motion.steps < _ROUND_SECONDS or self._link.workers <= threads:
             return self._local.run(program, motion, cancel, progress)
         record = self._records.setdefault(program, _Record())
         here = motion.steps * span(program, threads)

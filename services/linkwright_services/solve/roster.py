@@ -1,6 +1,5 @@
 """One worker for each processor of a Ray cluster, as nodes and workers come and go."""
 
-import logging
 import threading
 import time
 from collections import Counter
@@ -9,184 +8,122 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from prometheus_client import Gauge
+import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from linkwright.errors import ServiceError
-from linkwright.solve.options import Cancel
 from linkwright_services.runtime import ray_cluster
-from linkwright_services.solve.worker import Worker, kernel_digest
+from linkwright_services.solve.channel import Status
+from linkwright_services.solve.worker import MOST_SHARDS, Worker
 
-PATIENCE = 5.0  # Seconds of silence after which a worker counts as lost.
-
-_LOOK_SECONDS, _HURRIED_SECONDS = 1.0, 0.1
-_HEAD_PATIENCE = 15.0  # Joining takes a few seconds on a busy machine.
+_LOOK_SECONDS, _HURRIED_SECONDS = 0.5, 0.1
+_PATIENCE = 5.0  # Seconds of silence after which a worker counts as lost.
 _START_SECONDS = 120.0  # A worker may have to compile the kernel.
+_SHUN_SECONDS = 10.0  # Before a node whose worker did not start is tried again.
 _JOBS_A_WORKER = 4  # They share its processor, so that a long job does not hold up a short one.
-
-_WORKERS = Gauge("linkwright_solve_ray_workers", "Ray workers that are ready for shards.")
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(eq=False)
 class Member:
-    """The service's side of one worker."""
+    """What is known of one worker."""
 
     actor: Any
     node: str
     greeting: Any  # The pending answer to `hello`, if any.
     asked: float = field(default_factory=time.monotonic)
     is_ready: bool = False
-    is_lost: bool = False
+    loss: str = ""  # Why it is given up, if it is.
     jobs: int = 0
-    shards: dict[int, None] = field(default_factory=dict)  # The keys of those that it was sent.
+    shards: dict[int, None] = field(default_factory=dict)  # The keys of those that it had last.
+
+    def remember(self, key: int) -> None:
+        """Note that it now has a shard."""
+        self.shards = dict.fromkeys([*(k for k in self.shards if k != key), key][-MOST_SHARDS:])
 
 
 class Roster:
-    """Joins the cluster in the background, and again whenever it has been away."""
+    """The workers of the cluster that this process has joined.
 
-    def __init__(self, address: str) -> None:
-        self._address = address
-        self._lock = threading.Condition()
+    Args:
+        address: That of the cluster's head.
+        digest: That of the kernel which the workers must have.
+    """
+
+    def __init__(self, address: str, digest: int) -> None:
+        self._address, self._digest = address, digest
+        self._lock = threading.Lock()
         self._members: list[Member] = []
-        self._leases = 0
-        self._problem = ""  # Why no worker is to be expected.
-        self._heard = time.monotonic()
-        self._closed = threading.Event()
-        self._keeper = threading.Thread(target=self._keep, name="linkwright-ray", daemon=True)
-        self._keeper.start()
+        self._shunned: dict[str, float] = {}  # Nodes, and until when.
+        self._problem = f"the Ray cluster at {address} has no node with a processor"
 
-    @property
-    def size(self) -> int:
-        """How many workers are ready."""
-        return len(self._ready())
-
-    def wait_for_workers(self, cancel: Cancel | None) -> None:
-        """Return once a worker is ready, or the call is cancelled.
-
-        Raises:
-            ServiceError: No worker is on its way.
-        """
-        deadline = time.monotonic() + _START_SECONDS
-        while not self.size and not (cancel and cancel.is_set()):
-            if self._problem:
-                raise ServiceError(f"{self._problem}. The executors local and auto need no Ray.")
-            if time.monotonic() > min(deadline, self._heard + _HEAD_PATIENCE):
-                raise ServiceError(f"the Ray cluster at {self._address} does not answer")
-            time.sleep(0.02)
+    def follow(self) -> Iterator[Status]:
+        """Keep the workers in step with the cluster, and say after each look how things stand."""
+        while True:
+            ray_cluster.reach(self._address)  # Ray would wait a minute for a dead head.
+            nodes = [node for node in ray.nodes() if node["Alive"]]  # type: ignore[no-untyped-call]
+            wanted = Counter({n["NodeID"]: int(n["Resources"].get("CPU", 0)) for n in nodes})
+            for member in self._members:
+                self._greet(member)
+                if member.node not in wanted:
+                    member.loss = "the node of a Ray worker is gone"
+            for member in [member for member in self._members if member.loss]:
+                self._members = [other for other in self._members if other is not member]
+                ray.kill(member.actor)
+            for node in (wanted - Counter(member.node for member in self._members)).elements():
+                if self._shunned.get(node, 0.0) < time.monotonic():
+                    self._members = [*self._members, _recruit(node)]
+            ready = len(self._ready())
+            yield Status(ready, "" if self._members else self._problem)
+            time.sleep(_LOOK_SECONDS if ready == len(self._members) else _HURRIED_SECONDS)
 
     @contextmanager
-    def lease(self, key: int) -> Iterator[Member | None]:
-        """Lend the least busy worker: if possible one with this shard, or on the least busy node.
-
-        Ray may be called only inside this block, because the cluster is not left during it.
-        """
+    def lease(self, key: int) -> Iterator[Member]:
+        """Lend a least busy worker: one that has this shard, else one on the least busy node."""
         with self._lock:
-            ready, busy = self._ready(), Counter[str]()
+            if not (ready := self._ready()):
+                raise ServiceError("no Ray worker is left")
+            busy = Counter[str]()
             for other in ready:
                 busy[other.node] += other.jobs
-            member = min(
-                ready, key=lambda m: (m.jobs, key not in m.shards, busy[m.node]), default=None
-            )
-            if member:
-                member.jobs += 1
-                self._leases += 1
+            member = min(ready, key=lambda m: (m.jobs, key not in m.shards, busy[m.node]))
+            member.jobs += 1
         try:
             yield member
         finally:
-            if member:
-                with self._lock:
-                    member.jobs -= 1
-                    self._leases -= 1
-                    self._lock.notify_all()
-
-    def close(self) -> None:
-        """End the workers, and leave the cluster."""
-        self._closed.set()
-        self._keeper.join(PATIENCE)
+            with self._lock:
+                member.jobs -= 1
 
     def _ready(self) -> list[Member]:
-        return [member for member in self._members if member.is_ready and not member.is_lost]
+        return [member for member in self._members if member.is_ready and not member.loss]
 
-    def _keep(self) -> None:
-        while not self._closed.is_set():
-            try:
-                ray_cluster.join(self._address)
-                self._follow_cluster()
-            except Exception as error:  # Ray's errors have no common base.
-                is_ours = isinstance(error, ServiceError)
-                self._report(str(error) if is_ours else f"Ray at {self._address} failed: {error}")
-            self._leave()
-            self._closed.wait(_LOOK_SECONDS)
-
-    def _follow_cluster(self) -> None:
-        import ray
-
-        self._report("")
-        while not self._closed.is_set():
-            ray_cluster.reach(self._address)  # Ray ends a process that stays with a dead head.
-            wanted = {
-                node["NodeID"]: int(node["Resources"].get("CPU", 0))
-                for node in ray.nodes()  # type: ignore[no-untyped-call]
-                if node["Alive"]
-            }
-            self._heard = time.monotonic()
-            for member in self._members:
-                self._check(member)
-                if member.is_lost or member.node not in wanted:
-                    member.is_lost = True
-                    ray.kill(member.actor)
-            members = [member for member in self._members if not member.is_lost]
-            missing = Counter(wanted) - Counter(member.node for member in members)
-            self._members = members + [_recruit(node) for node in missing.elements()]
-            _WORKERS.set(self.size)
-            self._report("" if self._members else f"Ray at {self._address} has no processors")
-            is_complete = self.size == len(self._members)
-            self._closed.wait(_LOOK_SECONDS if is_complete else _HURRIED_SECONDS)
-
-    def _check(self, member: Member) -> None:
-        """Greet a worker now and then, to learn that it has started, and that it is still there."""
-        import ray
-
+    def _greet(self, member: Member) -> None:
+        """Learn whether a worker has started, and later whether it is still there."""
         waited = time.monotonic() - member.asked
         if member.greeting is None:
-            if waited > _LOOK_SECONDS:
-                member.greeting, member.asked = member.actor.hello.remote(), time.monotonic()
-        elif not ray.wait([member.greeting], timeout=0)[0]:
-            member.is_lost |= waited > (PATIENCE if member.is_ready else _START_SECONDS)
-        else:
+            member.greeting, member.asked = member.actor.hello.remote(), time.monotonic()
+        elif ray.wait([member.greeting], timeout=0)[0]:
             try:
-                if ray.get(member.greeting) != kernel_digest():
-                    raise ServiceError(
-                        f"a node of the Ray cluster at {self._address} has another version of "
-                        "linkwright than the solve service"
-                    )
-                member.greeting, member.is_ready = None, True
+                if ray.get(member.greeting) == self._digest:
+                    member.greeting, member.is_ready = None, True
+                else:
+                    member.loss = "a Ray node has another version of linkwright than this service"
             except ray.exceptions.RayError as error:
-                _log.warning("a Ray worker ended: %s", error)
-                member.is_lost = True
+                member.loss = loss_from(error)
+        elif waited > (_PATIENCE if member.is_ready else _START_SECONDS):
+            member.loss = "a Ray worker does not answer"
+        if member.loss and not member.is_ready:
+            self._problem = member.loss
+            self._shunned[member.node] = time.monotonic() + _SHUN_SECONDS
 
-    def _leave(self) -> None:
-        with self._lock:
-            for member in self._members:
-                member.is_lost = True
-            self._members = []
-            _WORKERS.set(0)
-            self._lock.wait_for(lambda: self._leases == 0)
-        ray_cluster.leave()
 
-    def _report(self, problem: str) -> None:
-        if problem and problem != self._problem:
-            _log.warning("%s", problem)
-        self._problem = problem
+def loss_from(error: Exception) -> str:
+    """Put one of Ray's errors in a line. Its last has the cause."""
+    return "a Ray worker failed: " + str(error).strip().rpartition("\n")[2].strip()[:300]
 
 
 def _recruit(node: str) -> Member:
-    import ray
-    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
-
     kind: Any = ray.remote(  # type: ignore[call-overload]
-        # An idle worker reserves nothing, so that several solve services can share a cluster.
+        # A worker reserves nothing, so that several solve services can share a cluster.
         num_cpus=0,
         scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=False),
         concurrency_groups={"jobs": _JOBS_A_WORKER},

@@ -11,11 +11,11 @@ from linkwright.solve.kernel.entry import kernel
 from linkwright.solve.kernel.memory import dtype_of
 from linkwright.solve.kernel.structs import Call
 from linkwright.solve.options import Cancel
-from linkwright.solve.parcels import Reply, Request, answer
+from linkwright.solve.parcels import Blueprint, Reply, Request, answer
 from linkwright.solve.program import Program
 
 _MOST_BYTES = 2**29
-_MOST_SHARDS = 256
+MOST_SHARDS = 256
 
 
 @dataclass
@@ -27,8 +27,7 @@ class _Job:
 class Worker:
     """Solves shards, several at once, and keeps those that it used last."""
 
-    def __init__(self, most_bytes: int = _MOST_BYTES) -> None:
-        self._most_bytes = most_bytes
+    def __init__(self) -> None:
         self._lock = threading.Lock()
         self._kept: OrderedDict[int, tuple[Program, int]] = OrderedDict()
         self._jobs: dict[int, _Job] = {}
@@ -39,14 +38,14 @@ class Worker:
         return kernel_digest()
 
     def solve(
-        self, ticket: int, key: int, program: Program | None, request: Request
+        self, ticket: int, key: int, blueprint: Blueprint | None, request: Request
     ) -> tuple[Reply, float] | None:
-        """Solve with the given program, or with the one kept under `key`.
+        """Solve with the program of a blueprint, or with the one kept under `key`.
 
         Returns:
-            The reply and the processor's seconds for it, or None if the program must be sent.
+            The reply and the processor's seconds for it, or None if the blueprint is needed.
         """
-        job = _Job()
+        job, program = _Job(), blueprint.build() if blueprint else None
         with self._lock:
             # Out of the cache while it runs, because a program is also the kernel's workspace.
             program = program or self._kept.pop(key, (None, 0))[0]
@@ -68,7 +67,7 @@ class Worker:
                 self._keep(key, program)
 
     def steps_done(self, ticket: int) -> int:
-        """Tell how far a job is. Any answer shows that this worker is alive."""
+        """Tell how far a job is."""
         job = self._jobs.get(ticket)
         return job.steps if job else 0
 
@@ -83,7 +82,7 @@ class Worker:
         kept = self._kept
         kept[key] = (program, bytes_of(program))
         while len(kept) > 1 and (
-            len(kept) > _MOST_SHARDS or sum(size for _, size in kept.values()) > self._most_bytes
+            len(kept) > MOST_SHARDS or sum(size for _, size in kept.values()) > _MOST_BYTES
         ):
             kept.popitem(last=False)
 

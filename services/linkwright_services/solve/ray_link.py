@@ -1,0 +1,133 @@
+"""The solve service's link to a Ray cluster: a relay, which is started again when it is lost."""
+
+import logging
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from prometheus_client import Gauge
+
+from linkwright.errors import ServiceError
+from linkwright.solve.options import Cancel
+from linkwright.solve.parcels import Parcel, Reply
+from linkwright.solve.program import Motion
+from linkwright.solve.shards import Progress
+from linkwright_services.runtime import ray_cluster
+from linkwright_services.runtime.process import Child, socket_folder
+from linkwright_services.solve.channel import SILENCE_SECONDS, Channel, Job, Status
+from linkwright_services.solve.worker import kernel_digest
+
+_WATCH_SECONDS = 0.02
+_RETRY_SECONDS = 1.0
+
+_WORKERS = Gauge("linkwright_solve_ray_workers", "Ray workers that are ready for shards.")
+
+_log = logging.getLogger(__name__)
+
+
+class RayLink:
+    """Joins the cluster at HOST:PORT in the background, and again whenever it has been away."""
+
+    def __init__(self, address: str) -> None:
+        self._address, self._digest = address, kernel_digest()
+        self._status = Status(0, "")
+        self._socket = ""
+        self._closed = threading.Event()
+        self._keeper = threading.Thread(target=self._keep, name="linkwright-ray", daemon=True)
+        self._keeper.start()
+
+    @property
+    def workers(self) -> int:
+        """How many workers are ready."""
+        return self._status.workers
+
+    def wait_for_workers(self, cancel: Cancel | None) -> None:
+        """Return once a worker is ready, or the call is cancelled.
+
+        Raises:
+            ServiceError: No worker is on its way.
+        """
+        while not self.workers and not (cancel and cancel.is_set()):
+            if problem := self._status.problem:
+                raise ServiceError(f"{problem}. The executors local and auto need no Ray.")
+            time.sleep(_WATCH_SECONDS)
+
+    def solve(
+        self, key: int, parcel: Parcel, motion: Motion, stop: Cancel, progress: Progress
+    ) -> tuple[Reply, float]:
+        """Have a worker solve a parcel. Return its reply, and its processor's seconds.
+
+        Raises:
+            ServiceError: The worker or the cluster was lost, or `stop` was set.
+        """
+        if not self.workers or stop.is_set():
+            raise ServiceError("no Ray worker is left")
+        with self._connection() as relay:
+            relay.send(Job(key, parcel.request(motion)))
+            while True:
+                match _next_message(relay, lambda: stop.is_set() or bool(self._status.problem)):
+                    case None:
+                        relay.send(parcel.blueprint)
+                    case int(steps):
+                        progress(steps, motion.steps)
+                    case ServiceError() as error:
+                        raise error
+                    case (reply, seconds):
+                        return reply, seconds
+
+    def close(self) -> None:
+        """End the relay, and with it the workers."""
+        self._closed.set()
+        self._keeper.join()
+
+    def _keep(self) -> None:
+        while not self._closed.is_set():
+            with socket_folder() as folder:
+                self._socket, relay = f"{folder}/relay.sock", None
+                try:
+                    ray_cluster.reach(self._address)
+                    arguments = [self._socket, self._address, str(self._digest)]
+                    module = "linkwright_services.solve.relay"
+                    relay = Child("the link to Ray", module, arguments, Path(folder, "relay.log"))
+                    relay.wait_until_ready(self._closed)
+                    with self._connection() as channel:
+                        while True:
+                            self._note(_next_message(channel, self._closed.is_set))
+                except ServiceError as error:
+                    self._note(Status(0, str(error)))
+                finally:
+                    if relay:
+                        relay.stop()
+            self._closed.wait(_RETRY_SECONDS)
+
+    def _note(self, status: Status) -> None:
+        if status != self._status and not self._closed.is_set():
+            _log.info("%s", status.problem or f"{status.workers} Ray workers are ready")
+        self._status = status
+        _WORKERS.set(status.workers)
+
+    @contextmanager
+    def _connection(self) -> Iterator[Channel]:
+        try:
+            with socket.socket(socket.AF_UNIX) as connection:
+                channel = Channel(connection)
+                connection.connect(self._socket)
+                yield channel
+        except OSError as error:
+            problem = self._status.problem or f"lost the Ray cluster at {self._address}: {error}"
+            raise ServiceError(problem) from None
+
+
+def _next_message(channel: Channel, is_unwanted: Callable[[], bool]) -> Any:
+    deadline = time.monotonic() + SILENCE_SECONDS
+    while not is_unwanted():
+        is_late = time.monotonic() > deadline
+        if channel.has_news(_WATCH_SECONDS):
+            return channel.receive()
+        if is_late:
+            raise TimeoutError(f"it has not answered for {SILENCE_SECONDS:g} seconds")
+    raise ConnectionError("the connection is no longer wanted")
