@@ -13,6 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from queue import SimpleQueue
+from typing import Any
 
 import grpc
 import numpy as np
@@ -69,7 +70,7 @@ def bare_call() -> Iterator[Probe]:
         assert server.stdout is not None
         address = f"127.0.0.1:{int(server.stdout.readline())}"
         with grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)]) as channel:
-            echo: Callable[[bytes], bytes] = channel.unary_unary("/bare/Echo")
+            echo: Any = channel.unary_unary("/bare/Echo")
             yield timer(lambda: echo(b"x"))
 
 
@@ -128,7 +129,7 @@ def measure() -> dict[str, float]:
             [[probe() for _ in range(SAMPLES_A_TURN)] for probe in probes.values()]
             for _ in range(TURNS + 1)
         ]
-    figures = {}
+    figures: dict[str, float] = {}
     for percent in (50, 99):
         call, write, whole = times = np.percentile(turns[1:], percent, axis=(0, 2))  # Once warm.
         figures |= {f"{name}_p{percent}_ms": 1e3 * t for name, t in zip(probes, times, strict=True)}
