@@ -105,7 +105,9 @@ def _report(progress: Progress, before: int, total: int, done: int, _: int) -> N
 
 
 def _is_apart(linkage: LinkageInterface) -> bool:
-    return any(max(linkage.gap(name)) > TOLERANCE for name in linkage.closure_names())
+    model = linkage._read()  # Once: each query of a shared linkage is a call to a service.
+    loops = (joint for joint in model.joints.values() if not model.is_tree(joint))
+    return any(max(closures.gap(model, joint)) > TOLERANCE for joint in loops)
 
 
 def _start_alone(linkage: LinkageInterface, options: dict[str, Any]) -> Trajectory:
