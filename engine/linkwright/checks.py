@@ -23,7 +23,7 @@ def shown(value: object) -> str:
 
 def as_number(value: Any, what: str, *, least: float = -LARGEST_NUMBER) -> float:
     """Return a finite float. `what` names the value in the error."""
-    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
+    if type(value) is not float and (type(value) is bool or not issubclass(type(value), Real)):
         raise InputError(f"{what} must be a number, not {shown(value)}")
     if not abs(value) <= LARGEST_NUMBER:
         raise InputError(f"{what} must be finite and within ±1e12, not {shown(value)}")

@@ -134,9 +134,11 @@ class Layout:
             blocks.append(BlockRow(*head, frame_a, local.get(b, 0), slot, 0.0, minus + plus, signs))
         for coupling in couplings:
             ratios = {coupling.joint: 1.0} | {name: -ratio for name, ratio in coupling.leaders}
-            head = (("coupling", "joint", coupling.joint), INVARIANT, (coupling.sub_priority,))
+            label, ranks = ("coupling", "joint", coupling.joint), (coupling.sub_priority,)
             frames, signs = [frame_of[name] for name in ratios], list(ratios.values())
-            blocks.append(BlockRow(*head, -1, -1, -1, -coupling.offset, frames, signs))
+            blocks.append(
+                BlockRow(label, INVARIANT, ranks, -1, -1, -1, -coupling.offset, frames, signs)
+            )
         pulled = [(frame_of[goal.name], goal) for goal in goals if goal.element == "joint"]
         self._finish(first, blocks, pulled, bool(group.weights))
 

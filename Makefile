@@ -1,0 +1,43 @@
+# Each target builds what it needs in .venv. It takes Python 3.11 or later: make PYTHON=python3.12
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: demo test lint bench protos clean
+
+demo: $(VENV)/base.stamp
+	$(BIN)/python examples/demo.py
+
+test: $(VENV)/dev.stamp
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/buf lint protos
+	$(BIN)/python protos/generate.py --check
+
+bench: $(VENV)/dev.stamp
+	$(BIN)/python benchmarks/run.py
+
+protos: $(VENV)/dev.stamp
+	$(BIN)/python protos/generate.py
+
+clean:
+	rm -rf .venv .venv-placo out
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/base.stamp: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing linkwright into $(VENV) ..."
+	$(INSTALL) .
+	touch $@
+
+$(VENV)/dev.stamp: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing linkwright and its test tools into $(VENV) ..."
+	$(INSTALL) ".[dev]"
+	touch $@ $(VENV)/base.stamp
