@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pinocchio as pin
+
 from problem import TOLERANCE, Answer, Floats, Problem, TreeJoint, WrongAnswerError
 
 # Pinocchio's work space grows with the cube of the joints, so a large tree goes in pieces.

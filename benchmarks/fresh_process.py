@@ -9,12 +9,12 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import NamedTuple
 
-import mechanisms
 import numpy as np
-from check import Judge
-from problem import Answer
 
 import linkwright as lw
+import mechanisms
+from check import Judge
+from problem import Answer
 
 MOVE = 0.1  # Of the tower's top, in metres.
 LARGE_BLOCKS = 12_500  # A block has 8 joints.

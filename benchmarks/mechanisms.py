@@ -9,9 +9,8 @@ from math import atan2, radians, sqrt
 from pathlib import Path
 from xml.etree import ElementTree
 
-from problem import ZERO, Floats, Pin, Problem, TreeJoint, Vector
-
 import linkwright as lw
+from problem import ZERO, Floats, Pin, Problem, TreeJoint, Vector
 
 HALF_WIDTH, BAR = 0.3, 0.4
 FLAT_HEIGHT, ABSTRACTED_HEIGHT, ABSTRACTED_MODULE = 1.0, 0.95, 0.4037

@@ -3,10 +3,10 @@
 from time import perf_counter
 
 import numpy as np
-from check import Judge
-from problem import Answer, Problem, WrongAnswerError, require_repeated
 
 import linkwright as lw
+from check import Judge
+from problem import Answer, Problem, WrongAnswerError, require_repeated
 from scenes import Scene
 
 

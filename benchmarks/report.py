@@ -5,8 +5,9 @@ import platform
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from goals import ROWS, SCENES, Figures, Row, number
 from matplotlib.figure import Figure
+
+from goals import ROWS, SCENES, Figures, Row, number
 from peers.process import PEERS
 from scaling import FAMILIES
 

@@ -53,10 +53,9 @@ def main() -> int:
     arguments = parse_arguments()
     # The libraries read these as they load, so nothing that uses numpy is imported before.
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+    import linkwright as lw
     import report
     from problem import WrongAnswerError
-
-    import linkwright as lw
 
     athlete = arguments.athlete or (ATHLETE if ATHLETE.is_file() else None)
     notes = [f"Measured on {report.machine()}."]

@@ -7,13 +7,12 @@ from dataclasses import replace
 from statistics import median
 from time import perf_counter
 
+import linkwright as lw
+import scenes
 from check import Judge
 from ours import Following, present_answer
 from problem import Pin
 from timing import best_seconds
-
-import linkwright as lw
-import scenes
 
 FAMILIES: dict[str, tuple[Callable[[int], scenes.Scene], tuple[int, ...]]] = {
     "blocks": (scenes.tower, (15, 150, 1500)),

@@ -6,11 +6,11 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-import mechanisms
 import numpy as np
-from problem import Floats, Problem, TreeJoint
 
 import linkwright as lw
+import mechanisms
+from problem import Floats, Problem, TreeJoint
 
 ATHLETE_STANCE = {
     f"{joint}{leg}": angle

@@ -3,12 +3,11 @@
 from contextlib import ExitStack
 from pathlib import Path
 
+import scenes
 from check import Judge
 from ours import Following, Stepping
 from peers.process import PEERS, PeerProcess, started
 from timing import Pass, best_seconds
-
-import scenes
 
 
 def against_peers(athlete: Path | None) -> dict[str, float | str]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import pinocchio as pin
+
 from problem import Floats, Problem, Vector
 
 HANDLE = "handle"  # The frame that follows the targets.

@@ -11,9 +11,8 @@ from importlib import import_module, metadata
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from problem import Answer, Problem
-
 from peers.stepper import fastest
+from problem import Answer, Problem
 
 PEERS = ("mink", "pink", "PlaCo")
 PLACO_REQUIREMENT = "placo==0.10.2"

@@ -5,10 +5,10 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import qpsolvers
-from problem import Floats, Problem
 from scipy.linalg.lapack import dposv
 
 from peers.stepper import StepFailedError
+from problem import Floats, Problem
 
 # Of a planar mechanism's rows, in the order x, y, z, rx, ry, rz, the others are always zero.
 PLANAR_POINT, PLANAR_POSE = [0, 2], [0, 2, 4]

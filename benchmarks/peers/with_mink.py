@@ -3,11 +3,11 @@
 import mink
 import mujoco
 import numpy as np
-from problem import Answer, Problem
 
 from peers import models
 from peers.qp_tasks import PLANAR_POINT, PLANAR_POSE, Setting, back_end, keeping_rows, split
 from peers.qp_tasks import settings as settings
+from problem import Answer, Problem
 
 DISTRIBUTION = "mink"
 

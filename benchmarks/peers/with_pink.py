@@ -3,11 +3,11 @@
 import pink
 import pinocchio as pin
 from pink.tasks import FrameTask, RelativeFrameTask, Task
-from problem import Answer, Floats, Problem
 
 from peers import models
 from peers.qp_tasks import PLANAR_POINT, PLANAR_POSE, Setting, back_end, keeping_rows, split
 from peers.qp_tasks import settings as settings
+from problem import Answer, Floats, Problem
 
 DISTRIBUTION = "pin-pink"
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 import placo
-from problem import Answer, Problem
 
 from peers import models
 from peers.stepper import StepFailedError
+from problem import Answer, Problem
 
 DISTRIBUTION = "placo"
 

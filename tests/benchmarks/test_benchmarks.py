@@ -5,16 +5,16 @@ from importlib import import_module
 
 import numpy as np
 import pytest
+
+import linkwright as lw
 import report
 import run
+import scenes
 from check import Judge
 from goals import Row
 from ours import Following, Stepping, present_answer
 from peers.stepper import fastest
 from problem import TOLERANCE, Answer, Problem, WrongAnswerError, require_repeated
-
-import linkwright as lw
-import scenes
 
 SMALL_SCENES = {
     "tower": lambda: scenes.tower(5),  # More joints than one of the judge's pieces holds.
