@@ -1,6 +1,6 @@
 """linkwright as a contestant. Pinocchio judges one pass, and each timed pass must repeat it."""
 
-from time import perf_counter
+from time import process_time
 
 import numpy as np
 
@@ -43,9 +43,9 @@ class Following(_Contestant):
         Judge(self._problem).require(self._answers(), "linkwright")
 
     def __call__(self) -> float:
-        start = perf_counter()
+        start = process_time()
         path = self._follow(len(self._problem.targets))
-        seconds = perf_counter() - start
+        seconds = process_time() - start
         self._robot.undo()
         require_repeated(_rows(self._checked), _rows(path))
         return seconds
@@ -85,11 +85,11 @@ class Stepping(_Contestant):
 
     def __call__(self) -> float:
         robot, driven = self._ready_robot(), self._problem.driven
-        start = perf_counter()
+        start = process_time()
         for target in self._targets:
             robot.set_link_target(driven, target)
             robot.solve()
-        seconds = perf_counter() - start
+        seconds = process_time() - start
         require_repeated([self._end], [present_answer(robot, self._problem)])
         return seconds
 

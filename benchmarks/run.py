@@ -1,13 +1,15 @@
 """Run the benchmarks, and print each figure beside what it must reach.
 
-The figures also go to out/bench.json, and a plot to out/scaling.png. The exit status is 1 if an
-answer was wrong; a missed goal only shows in the table. docs/performance.md has the method.
+The figures also go to out/bench.json, and a plot to out/scaling.png. The exit status is 1 if a
+section failed, as by a wrong answer; a missed goal only shows in the table. docs/performance.md
+has the method.
 """
 
 import argparse
 import json
 import os
 import sys
+import traceback
 from importlib import import_module
 from pathlib import Path
 from time import perf_counter
@@ -16,7 +18,8 @@ PROJECT = Path(__file__).resolve().parents[1]
 ATHLETE = PROJECT.parent / "shared" / "robots" / "athlete" / "urdf" / "T12.URDF"
 THREAD_VARIABLES = ("LINKWRIGHT_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 
-# Each section's module and function. `goals.ROWS` turns what it returns into rows.
+# Each section's module and function. `goals.ROWS` turns what it returns into rows: a new
+# section needs an entry in both.
 SECTIONS = {
     "peers": ("speed", "against_peers"),
     "growth": ("scaling", "growth"),
@@ -53,9 +56,7 @@ def main() -> int:
     arguments = parse_arguments()
     # The libraries read these as they load, so nothing that uses numpy is imported before.
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
-    import linkwright as lw
     import report
-    from problem import WrongAnswerError
 
     athlete = arguments.athlete or (ATHLETE if ATHLETE.is_file() else None)
     notes = [f"Measured on {report.machine()}."]
@@ -68,7 +69,8 @@ def main() -> int:
         print(f"Measuring {name}...", file=sys.stderr)
         try:
             sections[name] = measure(athlete) if name == "peers" else measure()
-        except (WrongAnswerError, lw.LinkwrightError) as error:
+        except Exception as error:  # The other sections' figures are still worth having.
+            traceback.print_exc()
             failures[name] = str(error)
         print(f"  {perf_counter() - start:.0f} s", file=sys.stderr)
 

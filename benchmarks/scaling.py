@@ -5,7 +5,7 @@ import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
 from statistics import median
-from time import perf_counter
+from time import process_time
 
 import linkwright as lw
 import scenes
@@ -53,13 +53,13 @@ def edit() -> dict[str, float]:
         target = lw.Pose((0.01 * count, 0.0, 0.0)) @ X_WT
         robot.set_link_target("top", target)
 
-        start = perf_counter()
+        start = process_time()
         robot.add_joint(f"brace{count}", "spherical", below, above)
-        edited = perf_counter()
+        edited = process_time()
         robot.analyze()
-        analysed = perf_counter()
+        analysed = process_time()
         robot.solve()
-        end = perf_counter()
+        end = process_time()
         laps.append((edited - start, analysed - edited, end - analysed, end - start))
 
         x, y, z = problem.handle  # Pinocchio's frame of a deck is that far from linkwright's.

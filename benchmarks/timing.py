@@ -1,4 +1,8 @@
-"""Time contestants in turns, so that all of them see the same load on the machine."""
+"""Time contestants in turns, so that all of them see the same load on the machine.
+
+A pass counts processor time. By the wall clock a busy machine would favour the quickest contestant,
+whose short passes slip between interruptions.
+"""
 
 from collections.abc import Callable, Mapping
 from time import perf_counter
@@ -7,7 +11,7 @@ TURNS, LEAST_TURNS = 9, 2
 SECONDS_A_TURN = 0.1  # A quick contestant repeats its pass for this long.
 SECONDS_IN_ALL = 5.0  # A slow one stops early, once it has had its least turns.
 
-Pass = Callable[[], float]  # Does the work once, and returns the seconds that count.
+Pass = Callable[[], float]  # Does the work once, and returns the processor's seconds that count.
 
 
 def best_seconds(contestants: Mapping[str, Pass]) -> dict[str, float]:

@@ -1,8 +1,7 @@
 """What the benchmark needs from a peer, and how it finds the peer's fastest setting."""
 
-from collections.abc import Callable
 from math import inf
-from time import perf_counter, process_time
+from time import process_time
 from types import ModuleType
 from typing import NamedTuple, Protocol
 
@@ -40,16 +39,16 @@ class Rehearsal(NamedTuple):
     iterations: list[int]
     answers: list[Answer]
 
-    def replay(self, clock: Callable[[], float] = perf_counter) -> float:
+    def replay(self) -> float:
         """Time those iterations alone, with no look at the error."""
         self.stepper.reset()
         aim, step = self.stepper.aim, self.stepper.step
-        start = clock()
+        start = process_time()
         for waypoint, count in enumerate(self.iterations):
             aim(waypoint)
             for _ in range(count):
                 step()
-        seconds = clock() - start
+        seconds = process_time() - start
         require_repeated(self.answers[-1:], [self.stepper.answer()])
         return seconds
 
@@ -79,8 +78,6 @@ def rehearse(stepper: Stepper, judge: Judge, waypoints: int, seconds: float) -> 
 def fastest(problem: Problem, peer: ModuleType) -> tuple[object, Rehearsal]:
     """Screen every setting on the first waypoints, then race the best over the whole motion.
 
-    The choice goes by processor time, which other load on the machine disturbs the least.
-
     Args:
         problem: What to solve.
         peer: Has `load(problem)`, `settings(problem)` and `Peer(loaded, problem, setting)`.
@@ -106,7 +103,7 @@ def fastest(problem: Problem, peer: ModuleType) -> tuple[object, Rehearsal]:
 
 
 def _best_replay(rehearsal: Rehearsal) -> float:
-    passes = [rehearsal.replay(process_time)]
+    passes = [rehearsal.replay()]
     while sum(passes) < 0.1 and len(passes) < 10:
-        passes.append(rehearsal.replay(process_time))
+        passes.append(rehearsal.replay())
     return min(passes)
