@@ -95,6 +95,16 @@ def _latency(figures: Figures) -> Iterator[Row]:
     yield Row(measure, figures["ratio_p99"], "x", 4, 2, f"{whole} ms; {call} + {write}")
 
 
+def _cluster(figures: Figures) -> Iterator[Row]:
+    one, two = (number(figures[f"fleet.{name}_ms"]) for name in ("ray_1_worker", "ray"))
+    measure = "Two Ray workers against one, a fleet of hexapods"
+    ratio = figures["fleet.two_workers_over_one"]
+    yield Row(measure, ratio, "x", 1.4, 1.8, f"{two} ms; one worker {one}", more_is_better=True)
+    worst = max((key for key in figures if key.endswith(".auto_over_best")), key=figures.get)
+    measure = "`auto` over the better of `local` and `ray`, worst scene"
+    yield Row(measure, figures[worst], "x", 1.2, None, worst.partition(".")[0])
+
+
 ROWS: dict[str, Callable[[Figures], Iterator[Row]]] = {
     "peers": _peers,
     "growth": _growth,
@@ -103,4 +113,5 @@ ROWS: dict[str, Callable[[Figures], Iterator[Row]]] = {
     "memory": _memory,
     "start": _start,
     "latency": _latency,
+    "cluster": _cluster,
 }

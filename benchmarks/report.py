@@ -35,6 +35,8 @@ def tables(sections: Mapping[str, Figures]) -> str:
     if "peers" in sections:
         header = ("Scene", "Peer", "ms a waypoint", "Iterations", "Fastest setting")
         text += "\n\n" + _table(header, _peer_cells(sections["peers"]))
+    if any(key.startswith("estimate.") for key in sections.get("cluster", ())):
+        text += "\n\n" + _across_machines(sections["cluster"])
     return text
 
 
@@ -94,6 +96,28 @@ def _peer_cells(figures: Figures) -> list[tuple[str, ...]]:
         for scene, title in SCENES.items()
         for peer in PEERS
     ]
+
+
+def _across_machines(figures: Figures) -> str:
+    import cluster  # It loads Ray, which the other sections do without.
+
+    columns = {
+        "One node": "nodes.{}.one_node_s",
+        "Two nodes": "nodes.{}.two_nodes_s",
+        "One of two killed": "nodes.{}.node_killed_s",
+    } | {f"{n} machines (estimate)": f"estimate.{{}}.{n}_machines_s" for n in cluster.MACHINES}
+    rows = [
+        (
+            f"{scene}, {number(figures[f'nodes.{scene}.joints'])} joints",
+            *(f"{number(figures[key.format(scene)])} s" for key in columns.values()),
+        )
+        for scene in cluster.cluster_nodes.SCENES
+    ]
+    return (
+        f"{_table(('Through the services', *columns), rows)}\n\n"
+        f"The estimates are not measurements. They assume {cluster.WORKERS_A_MACHINE} workers a "
+        f"machine and a network of {8 * cluster.BYTES_A_SECOND / 1e9:g} Gbit/s."
+    )
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -28,6 +28,7 @@ SECTIONS = {
     "memory": ("fresh_process", "peak_memory"),
     "start": ("fresh_process", "start_up"),
     "latency": ("latency", "measure"),
+    "cluster": ("cluster", "measure"),
 }
 
 
