@@ -116,7 +116,7 @@ def endless(client, name):
     """A request for a motion that takes far longer than any test waits."""
     linkage = tower(100)
     client.create(name, linkage)
-    drives = drives_from(linkage._read(), sway(linkage, "top", 50_000, reach=500), None, None)
+    drives = drives_from(linkage._read(), sway(linkage, "top", 5000, reach=500), None, None)
     request = pb.FollowRequest(
         header={"model": {"name": name}},
         drives=map(solving.drive_to_message, drives),
