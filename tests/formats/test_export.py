@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import mujoco
 import numpy as np
 import pinocchio as pin
@@ -5,6 +7,7 @@ import pytest
 
 import linkwright as lw
 from linkwright.formats.outline import steps_of
+from random_edits import RandomEdits
 from robot_files import (
     ARM,
     ROBOTS,
@@ -18,6 +21,11 @@ from robot_files import (
 )
 
 EXPORTED = [kind for kind in lw.JOINT_TYPES if kind != "curve"]
+
+
+@pytest.fixture(autouse=True)
+def away_from_the_project(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # MuJoCo logs there that links with no mass are singular.
 
 
 def random_pose(rng):
@@ -146,6 +154,24 @@ def test_a_model_with_another_ground_and_a_loose_link_is_exported(tmp_path):
     assert_poses(robot, own_poses(robot, poses) | {"world": poses["former_world"]})
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_randomly_edited_model_has_its_poses_in_mujoco(tmp_path, seed):
+    robot = lw.load(written(tmp_path / "arm.urdf", ARM), floating=bool(seed % 2))
+    source = RandomEdits(robot, seed)
+    for _ in range(200):
+        with suppress(lw.InputError):
+            robot.apply([source.next()])
+    for name in robot.joint_names():
+        if robot.joint(name).type == "curve":
+            robot.remove_joint(name)
+    robot.save(tmp_path / "a.xml")
+    reference = mujoco.MjModel.from_xml_path(str(tmp_path / "a.xml"))
+    poses, _ = mujoco_poses(
+        reference, reference.key_qpos[-1] if reference.nkey else reference.qpos0
+    )
+    assert_poses(robot, own_poses(robot, poses))
+
+
 def test_what_a_format_cannot_hold_is_refused_and_nothing_is_written(tmp_path):
     robot = lw.load(written(tmp_path / "arm.urdf", ARM))
     robot.couple("slide", {"shoulder": 0.1, "elbow": 0.2})
@@ -161,6 +187,17 @@ def test_what_a_format_cannot_hold_is_refused_and_nothing_is_written(tmp_path):
     assert "folder does not exist" in refusal(robot.save, tmp_path / "no/a.json")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.xml", "arm.urdf"]
     assert (tmp_path / "arm.urdf").read_text() == ARM
+
+
+@pytest.mark.parametrize("suffix", [".xml", ".urdf"])
+def test_open_and_equal_limits_survive(tmp_path, suffix):
+    robot = lw.load(written(tmp_path / "arm.urdf", ARM))
+    robot.set_limits("shoulder", (None, 1.0))
+    robot.set_limits("slide", (0.1, 0.1))
+    robot.save(tmp_path / f"a{suffix}")
+    again = lw.load(tmp_path / f"a{suffix}")
+    first, second = ([c[:2] for c in each.column_limits().values()] for each in (robot, again))
+    assert first == second
 
 
 def test_a_list_of_loops_does_not_outlive_its_loops(tmp_path):

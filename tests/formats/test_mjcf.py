@@ -22,7 +22,8 @@ WALKER = """<mujoco model="walker">
           </body>
         </frame>
       </body>
-      <body pos="0 0 0.3"><geom/><body name="head" xyaxes="0 1 0 -1 0 1"><geom/><joint/></body></body>
+      <body pos="0 0 0.3"><geom/>
+        <body name="head" xyaxes="0 1 0 -1 0 1"><geom/><joint/></body></body>
     </body>
   </worldbody>
   <keyframe><key name="bent" qpos="0 0 2 0 1 0 0  0.1 0.2 0.3  0.6 0 0.8 0  0.4"/></keyframe>

@@ -7,6 +7,7 @@ import tracemalloc
 import pytest
 
 import linkwright as lw
+from linkwright.formats import native
 from linkwright.formats import text as text_files
 from robot_files import ARM, refusal, written
 
@@ -32,6 +33,7 @@ WAYS = {
     "UTF-16": lambda text: text.encode("utf-16"),
     "UTF-16 unmarked": lambda text: text.encode("utf-16-be"),
     "Windows-1252": lambda text: text.encode("cp1252"),
+    "stray byte": lambda text: text.encode().replace("é".encode(), b"\xe9", 1),
     "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
     "blank line": lambda text: f"\n  \n{text}".encode(),
 }
@@ -63,12 +65,14 @@ def test_a_file_as_people_save_it_equals_a_clean_one(tmp_path, caplog, name, way
     text, read = sample(name, tmp_path)
     clean = read(written(tmp_path / name, text))
     assert without_notices(read(written(tmp_path / name.upper(), WAYS[way](text)))) == clean
-    assert ("Windows-1252" in caplog.text) == (way == "Windows-1252")
+    assert ("Windows-1252" in caplog.text) == (way in ("Windows-1252", "stray byte"))
 
 
 def test_another_script_needs_its_code_page_named_only_where_it_matters(tmp_path):
     text, path = ARM.replace("elbow", "локоть"), tmp_path / "a.urdf"
     assert "a.urdf:12: " in refusal(lw.load, written(path, text.encode("cp1251")))
+    lw.load(written(path, text)).save(saved := tmp_path / "a.json")
+    assert "code page" in refusal(lw.load, written(saved, saved.read_text().encode("cp1251")))
     declared = text.replace('"1.0"?>', '"1.0" encoding="windows-1251"?>')
     assert "локоть" in lw.load(written(path, declared.encode("cp1251"))).positions()
     assert "локоть" in lw.load(written(path, declared.encode("utf-16"))).positions()
@@ -99,10 +103,12 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(tmp_path, name):
         damaged = list(pieces)
         damaged[rng.randrange(1, len(pieces), 2)] = rng.choice(junk + rng.sample(pieces[1::2], 9))
         try:
-            read(written(tmp_path / name, "".join(damaged)))
+            robot = read(written(tmp_path / name, "".join(damaged)))
         except lw.FileError as error:
             assert len(str(error)) < 2000
             refused += 1
+        else:
+            assert native.are_equal(native.model_from_data(robot._document()), robot._read())
     assert refused > 100
 
 

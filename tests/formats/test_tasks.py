@@ -48,7 +48,8 @@ edits:
   - set_positions:
       positions: {{leg_left_3_joint: -0.4, leg_left_4_joint: 0.8, leg_left_5_joint: -0.4,
         leg_right_3_joint: -0.4, leg_right_4_joint: 0.8, leg_right_5_joint: -0.4,
-        arm_left_2_joint: 0.3, arm_left_4_joint: -1, arm_right_2_joint: -0.3, arm_right_4_joint: -1}}
+        arm_left_2_joint: 0.3, arm_left_4_joint: -1,
+        arm_right_2_joint: -0.3, arm_right_4_joint: -1}}
   - lock_link: {{link: left_sole_link}}
   - lock_link: {{link: right_sole_link}}
   - set_posture

@@ -40,7 +40,8 @@ def test_any_names_and_numbers_read_back_exactly(tmp_path_factory, suffix, names
     motion = lw.Trajectory(names, positions, MOTION.base if floats else None, MOTION.times)
     lw.write_trajectory(motion, path)
     assert_same(lw.read_trajectory(path, names), motion)
-    if "a (deg)" not in names:  # Which only the joints' names can tell from a unit.
+    # Only the joints' names can tell these from a unit, or from a column of the base.
+    if not any(name.endswith((")", "]")) or name.lower().startswith("base.") for name in names):
         assert_same(lw.read_trajectory(path), motion)
 
 
@@ -83,6 +84,7 @@ def test_an_untimed_motion_needs_limits(tmp_path):
         "sep=;\nRun 3, as planned;;\n;;\nKNEE;Time;Hip\n1;0;0,5\n;;\n-2;1,25;0,25\n\n",
         'time,hip,knee\n0,"0,5",1\n"1,25","0,25",\N{MINUS SIGN}2\n',
         "time\thip\tknee\t\n0\t0.5\t1\t\n1.25\t2.5E-1\t-2\t\n",
+        "time;Remarks;hip;knee\nms;;rad;-\n0;start;0,5;1\n1250;;0,25;-2\n",
         ",time [ms], hip , knee\n,0, .5, +1\n,1250, 0.25, -2\n",
     ],
 )

@@ -46,7 +46,10 @@ def placed(joint: Joint, X_PJ: Pose, X_CJ: Pose = IDENTITY, axis: Any = None) ->
 
 
 def bounded(joint: Joint, lower: float, upper: float, coordinate: int | None = None) -> Joint:
-    """Limit one coordinate of a joint: by default its first."""
+    """Limit one coordinate of a joint: by default its first. A huge bound is none."""
+    if lower >= LARGEST_NUMBER or upper <= -LARGEST_NUMBER:
+        raise InputError(f"the limits of joint {joint.name!r} leave it no finite position")
+    lower, upper = (end if abs(end) < LARGEST_NUMBER else end * inf for end in (lower, upper))
     if lower > upper:
         raise InputError(
             f"the limits of joint {joint.name!r} are in the wrong order: "
@@ -201,8 +204,7 @@ class Builder:
         ]
         lower, upper = _range(follower)
         if min(ends) < lower - _LIMIT_SLACK or max(ends) > upper + _LIMIT_SLACK:
-            wider = [e if abs(e) < LARGEST_NUMBER else e * inf for e in (lower, upper, *ends)]
-            self.model.put(bounded(follower, min(wider), max(wider)))
+            self.model.put(bounded(follower, min(lower, *ends), max(upper, *ends)))
             self.notices.collect(
                 "these mimic joints follow their leaders beyond their own limits", follower.name
             )

@@ -10,6 +10,7 @@ from linkwright.errors import FileError, InputError
 from linkwright.formats import native
 from linkwright.formats.builder import Builder
 from linkwright.formats.text import (
+    UNKNOWN_CHARACTER,
     Notices,
     PathLike,
     as_path,
@@ -59,6 +60,8 @@ def load(
         if arguments and not is_xacro:
             raise InputError("args are for a file whose name ends in .xacro")
         if file.suffix.lower() == ".json" or text[:1000].lstrip().startswith("{"):
+            if notices.said and UNKNOWN_CHARACTER in text:
+                raise InputError("the file's code page is unknown. Save it as UTF-8")
             model = native.model_from_data(_parsed_json(text, file))
             if loops_file or srdf_file or (floating and model.header.base is None):
                 raise InputError("a saved model is whole, and takes no floating, loops or srdf")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from linkwright.checks import as_choice
 from linkwright.errors import unknown_name
@@ -51,7 +52,7 @@ def loops_document(loops: Iterable[tuple[str, str, str, str]], motors: list[str]
     """Return the lines of a file, given each loop's name, joint type and two links."""
     kinds = {joint_type: kind for kind, joint_type in _TYPES.items()}
     every = list(loops)
-    lists = {
+    lists: dict[str, list[Any]] = {
         "closed_loop": [[parent, child] for _, _, parent, child in every],
         "type": [kinds[joint_type] for _, joint_type, _, _ in every],
         "name": [name for name, _, _, _ in every],

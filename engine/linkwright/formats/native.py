@@ -204,6 +204,13 @@ def _not_negative(value: Any, what: str) -> float:
     return as_number(value, what, least=0.0)
 
 
+def _shape(value: Any, what: str) -> Shape:
+    shape: Shape = _decode(Shape, value)
+    count = {"sphere": 1, "cylinder": 2, "capsule": 2, "plane": 2}.get(shape.kind, 3)
+    as_numbers(shape.size, count, f"the size of a {shape.kind}")
+    return shape
+
+
 def _rank(value: Any, what: str) -> int:
     return as_count(value, what, least=elements.UNUSED, most=elements.MOST_SUB_PRIORITY)
 
@@ -231,7 +238,7 @@ _READERS: dict[str, Reader] = {
     "notices": _many(_text),
     "order": as_count,
     "rgba": _optional(_numbers(4)),
-    "shapes": _many(lambda value, _: _decode(Shape, value)),
+    "shapes": _many(_shape),
     "size": _many(as_number),
     "stiffness": _exactly(*[_not_negative] * 6),
     "sub_priorities": _exactly(*[_rank] * 6),

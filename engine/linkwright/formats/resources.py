@@ -52,6 +52,8 @@ class Resources:
         scheme, _, rest = address.strip().replace("\\", "/").rpartition("://")
         if scheme in ("package", "model"):
             package, _, inside = rest.lstrip("/").partition("/")
+            if not inside and rest.startswith("/"):  # CAD exporters leave the package's name out.
+                return [here / package, here.parent / package]
             places = [root / inside for root in self.package_folders(package)]
             if inside:  # A package is often unpacked under another name.
                 places += [here / inside, here.parent / inside]

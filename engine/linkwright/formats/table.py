@@ -4,8 +4,8 @@ import csv
 import io
 import re
 from array import array
-from collections.abc import Collection, Iterator, Mapping
-from itertools import islice
+from collections.abc import Iterator, Mapping
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ MOST_TITLE_ROWS = 100
 _DELIMITERS = ";\t,|"  # A tie goes to the first, so that a lone column may have decimal commas.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _UNIT_IN_HEADING = re.compile(r"(.*\S)\s*[(\[]\s*([^()\[\]]{1,10}?)\s*[)\]]", re.DOTALL)
+_STARTS_AS_NUMBER = re.compile(r"['\N{MINUS SIGN}+-]*([.,]?\d|nan$|inf$|#)")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([,.])\d{3}")
 
 
@@ -64,16 +65,21 @@ def read_table(
     delimiter, first_line = _find_header(text, path, headings)
     rows = (row for row in _rows(text, path, delimiter) if row[0] >= first_line)
     _, header = next(rows)
-    used = [index for index, cell in enumerate(header) if cell.strip()]
+    first_rows = list(islice(rows, MOST_TITLE_ROWS))
+    titles = _with_units(header, first_rows)
+    remarks = _remarks(titles, [row for _, row in first_rows], headings, notices)
+    used = [index for index, cell in enumerate(titles) if cell.strip() and index not in remarks]
+    if not used:
+        raise FileError("no column holds numbers", path, first_line)
     with blamed_on(path, first_line):
-        columns = headings.columns([header[index] for index in used], allow_others, notices)
+        columns = headings.columns([titles[index] for index in used], allow_others, notices)
     cells = _Cells(path, delimiter, columns)
     numbers, lines = array("d"), []
-    for line, row in rows:
-        if row == header and not cells.are_numbers(row):
+    for line, row in chain(first_rows, rows):
+        if row == header and any(map(_is_word, row)):
             continue  # Pasted pieces and printed pages repeat the header.
         if len(row) != len(used) or used[-1] >= len(row):
-            row = _in_columns(row, used, path, line)
+            row = _in_columns(row, used, remarks, path, line)
         numbers.extend(cells.read(row, line))
         lines.append(line)
     if not lines:
@@ -135,9 +141,6 @@ class _Cells:
         self._marks: dict[str, tuple[int, str]] = {}  # The first cell that has each.
         self._is_sure = False  # Some cell has a mark that cannot separate thousands.
 
-    def are_numbers(self, row: list[str]) -> bool:
-        return all(re.fullmatch(r"[-+\d.,eE\s]*", cell) for cell in row)
-
     def read(self, row: list[str], line: int) -> list[float]:
         if self._is_sure and "." in self._marks:
             try:
@@ -189,6 +192,34 @@ def _rows(text: str, path: Path, delimiter: str) -> Iterator[tuple[int, list[str
         raise FileError(f"this is not valid CSV: {error}", path, reader.line_num) from None
 
 
+def _is_word(cell: str) -> bool:
+    return not re.fullmatch(r"[-+\d.,;eE\s]*", cell)
+
+
+def _with_units(header: list[str], rows: list[tuple[int, list[str]]]) -> list[str]:
+    """Move a row of units under the header, if there is one, into the headings."""
+    units = [cell.strip(" ()[]-") for cell in rows[0][1]] if rows else []
+    if not rows or any(unit and unit.lower() not in UNITS for unit in units):
+        return header
+    del rows[0]
+    units += [""] * len(header)
+    return [f"{cell} [{unit}]" if unit else cell for cell, unit in zip(header, units, strict=False)]
+
+
+def _remarks(
+    titles: list[str], rows: list[list[str]], headings: _Headings, notices: Notices
+) -> set[int]:
+    """Find the unknown columns that hold no numbers. One with numbers may be a misspelt joint."""
+    found = set()
+    for index, title in enumerate(titles):
+        cells = (row[index].strip().lower() for row in rows if index < len(row))
+        is_unknown = title.strip() and not headings.split(title)[1]
+        if rows and is_unknown and not any(map(_STARTS_AS_NUMBER.match, cells)):
+            notices.collect("these columns hold no numbers, and are not read", title)
+            found.add(index)
+    return found
+
+
 def _find_header(text: str, path: Path, headings: _Headings) -> tuple[str, int]:
     start = "\n".join(text.split("\n", 10 * MOST_TITLE_ROWS)[: 10 * MOST_TITLE_ROWS])
     best, found = (-1, -1), None
@@ -196,10 +227,12 @@ def _find_header(text: str, path: Path, headings: _Headings) -> tuple[str, int]:
         try:
             for line, row in islice(_rows(start, path, delimiter), MOST_TITLE_ROWS):
                 names = {cell for cell in row if cell.strip()}
-                words = sum(not re.fullmatch(r"[-+\d.,;eE\s]*", cell) for cell in names)
+                words = sum(map(_is_word, names))
                 score = (sum(bool(headings.split(cell)[1]) for cell in names), words)
                 if score > best:
                     best, found = score, (delimiter, line)
+                elif score == (0, 0) and best[0] and len(names) > 1:
+                    break  # The numbers have begun.
         except FileError:
             continue  # With the wrong delimiter, a wide row is one huge cell.
     if found is None or best == (0, 0):
@@ -207,9 +240,11 @@ def _find_header(text: str, path: Path, headings: _Headings) -> tuple[str, int]:
     return found
 
 
-def _in_columns(row: list[str], used: Collection[int], path: Path, line: int) -> list[str]:
+def _in_columns(
+    row: list[str], used: list[int], remarks: set[int], path: Path, line: int
+) -> list[str]:
     """Return the cells that have headings, and refuse a value that has none."""
-    wanted = set(used)
+    wanted = remarks.union(used)
     for index, cell in enumerate(row):
         if cell.strip() and index not in wanted:
             problem = f"cell {index + 1}, {shown(cell)}, has no heading"

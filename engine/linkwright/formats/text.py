@@ -4,7 +4,6 @@ import codecs
 import logging
 import os
 import re
-import secrets
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -18,10 +17,10 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 MEGABYTE = 2**20
 LARGEST_FILE = 256 * MEGABYTE
+UNKNOWN_CHARACTER = "\ufffd"  # Stands for each that could not be decoded.
 
 _LOG = logging.getLogger("linkwright")
 _MOST_LISTED = 5
-_UNKNOWN_CHARACTER = "\ufffd"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark it starts with.
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,7 +29,10 @@ _MARKS = (
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 # Western text has accents here and there. Other scripts fill whole words with high bytes.
-_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x83\x8d\x8f\x90\x9d]")
+_NOT_WESTERN = re.compile(
+    r"[\udc80-\udcff]{3}|[\udc81\udc83\udc8d\udc8f\udc90\udc9d]"
+    r"|[\udc80-\udcff][\x80-\ud7ff]|[\x80-\ud7ff][\udc80-\udcff]"
+)
 
 
 class Notices:
@@ -73,7 +75,7 @@ def as_path(value: Any, what: str = "a file's path") -> Path:
 
 def checked_name(text: str, what: str) -> str:
     """Accept a name from a file, unless its characters could not be decoded."""
-    if _UNKNOWN_CHARACTER in text:
+    if UNKNOWN_CHARACTER in text:
         raise InputError(
             f"{what}, {shown(text)}, is in a code page that the file does not name. "
             "Save the file as UTF-8"
@@ -121,7 +123,7 @@ def write_texts(files: Mapping[Path, Iterable[str]]) -> None:
             target = Path(os.path.realpath(path))
             if target.exists() and not target.is_file():
                 raise FileError("this is a folder or a device, not a file", path)
-            drafts[target] = draft = target.with_name(f".{secrets.token_hex(8)}.part")
+            drafts[target] = draft = target.with_name(f".{os.urandom(8).hex()}.part")
             with draft.open("x", encoding="utf-8", newline="") as stream:
                 stream.writelines(pieces)
                 stream.flush()
@@ -162,8 +164,10 @@ def _decoded(data: bytes, path: Path, notices: Notices) -> str:
             return data.decode(declared[1].decode())
         except (LookupError, ValueError):
             pass  # Editors keep the declaration when they save in another encoding.
-    if data.startswith(codecs.BOM_UTF8) or _NOT_WESTERN.search(data):
+    # What is valid UTF-8 stays so: a pasted character must not spoil the rest of a file.
+    text = data.decode("utf-8", errors="surrogateescape")
+    if _NOT_WESTERN.search(text):
         notices.say(f"{path.name}:{line}: this is not UTF-8, and its code page is unknown")
-        return data.decode("utf-8", errors="replace")
-    notices.say(f"{path.name}:{line}: this is not UTF-8, so the file is read as Windows-1252")
-    return data.decode("cp1252")
+        return re.sub(r"[^\x00-\x7f\ufeff]", UNKNOWN_CHARACTER, text)
+    notices.say(f"{path.name}:{line}: this is not UTF-8, so it is read as Windows-1252")
+    return re.sub(r"[\udc80-\udcff]", lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252"), text)

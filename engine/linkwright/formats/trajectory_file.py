@@ -144,7 +144,7 @@ def _from_table(table: Table, file: Path, wanted: list[str] | None) -> Trajector
     if (is_early := np.diff(times) < 0).any():
         raise FileError("the time goes backwards", file, table.lines[is_early.argmax() + 1])
     base = None
-    if any(name in places for name in BASE_COLUMNS[3:]):
+    if any(len(places.get(name, ())) > (name in (wanted or ())) for name in BASE_COLUMNS[3:]):
         for name in BASE_COLUMNS:
             if name not in places:
                 raise InputError(f"a floating base has seven columns, and {name!r} is missing")

@@ -38,7 +38,7 @@ class _Expansion:
             xacro.filestack[-1] = str(path := next((p for p in places if p.is_file()), places[0]))
         if not path.exists():
             xacro.filestack.pop()  # As xacro does, so that an optional include may be missing.
-            raise xacro.XacroException(f"there is no file {filename}", exc=FileNotFoundError())
+            raise xacro.XacroException(f"there is no file {path}", exc=FileNotFoundError())
         text = read_text(path, self.notices)
         root = parse_xml(text, path)  # For its limits, and for errors with lines.
         self.argument_names.update(e.name() for e in root.walk() if e.tag == "xacro:arg")

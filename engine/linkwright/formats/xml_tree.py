@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
-from xml.sax.saxutils import quoteattr
 
 from linkwright.checks import shown
 from linkwright.errors import FileError, InputError
@@ -18,6 +17,7 @@ MOST_TAGS = 10_000_000
 
 _DECLARATION = re.compile(r"<\?xml\s[^>]{0,200}\?>")
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_ESCAPES = {ord(mark): f"&#{ord(mark)};" for mark in '&<>"\t\n\r'}
 _DEEPEST_INDENT = 20
 
 
@@ -177,7 +177,7 @@ def xml_lines(root: Element) -> Iterator[tuple[str, Element]]:
         if is_done:
             yield f"{indent}</{element.tag}>\n", element
             continue
-        pairs = "".join(f" {key}={quoteattr(value)}" for key, value in element.attributes.items())
+        pairs = "".join(f' {k}="{v.translate(_ESCAPES)}"' for k, v in element.attributes.items())
         if _FORBIDDEN.search(pairs):
             raise InputError(f"XML cannot hold the control character in {element}")
         yield f"{indent}<{element.tag}{pairs}{'' if element.children else '/'}>\n", element

@@ -155,8 +155,11 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, path: Path) -> FileErr
     problem = f"this is not valid YAML: {error.problem}"
     if error.context_mark and error.context_mark.line != line:
         problem += f", {error.context} that starts on line {error.context_mark.line + 1}"
-    if "\t" in "".join(text.split("\n", line + 1)[line : line + 1]):
+    nearby = "".join(text.split("\n", line + 1)[max(line - 1, 0) : line + 1])
+    if "\t" in nearby:
         problem += ". Indent with spaces, not tabs"
+    if "\N{NO-BREAK SPACE}" in nearby:
+        problem += ". Replace the no-break space here, or in the line above, with a plain one"
     return FileError(problem, path, line + 1)
 
 
