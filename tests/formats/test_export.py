@@ -23,11 +23,6 @@ from robot_files import (
 EXPORTED = [kind for kind in lw.JOINT_TYPES if kind != "curve"]
 
 
-@pytest.fixture(autouse=True)
-def away_from_the_project(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)  # MuJoCo logs there that links with no mass are singular.
-
-
 def random_pose(rng):
     return lw.Pose(rng.uniform(-1, 1, 3), rng.uniform(-3, 3, 3))
 

@@ -130,6 +130,7 @@ def test_a_fixed_tendons_range_holds(tmp_path):
     [
         ('<joint name="cam" joint1="p" joint2="q" polycoef="0 1 1 0 0"/>', "'cam' is not linear"),
         ('<tendon tendon1="rope"/>', "spatial tendon 'rope'"),
+        ('<weld body1="a2" anchor="nan 0 0"/>', "a.xml:13: anchor of <weld> must be finite"),
         ('<weld body1="nobody"/>', "a.xml:13: MuJoCo"),
         ('<weld bodi1="a2"/>', "a.xml:13: MuJoCo"),
     ],

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import mujoco
 
+from linkwright.checks import shown
 from linkwright.errors import FileError
 from linkwright.formats.builder import Builder
 from linkwright.formats.xml_tree import DEEPEST_XML, Element, read_xml, xml_lines
@@ -19,6 +20,7 @@ from linkwright.formats.xml_tree import DEEPEST_XML, Element, read_xml, xml_line
 MOST_GENERATED = 100_000  # Elements that <replicate> and <composite> stand for.
 
 _STAND_IN_MESH = "0 0 0  0.001 0 0  0 0.001 0  0 0 0.001"
+_NAN = re.compile(r"(^|\s)[-+]?nan($|\s)", re.IGNORECASE)
 _NOT_KINEMATIC = ("size", "visual", "statistic", "sensor")
 _UNSUPPORTED = ("flex", "flexcomp")
 
@@ -35,6 +37,7 @@ def compile_mjcf(root: Element, builder: Builder) -> Compiled:
     assert root.path is not None
     _include(root, root.path, builder)
     _check_size(root)
+    _refuse_nan(root)
     root.children = [child for child in root.children if child.tag not in _NOT_KINEMATIC]
     mesh_files = _place_assets(root, builder)
     settings = root.add("compiler", fusestatic="false", discardvisual="false", strippath="false")
@@ -101,6 +104,15 @@ def _check_size(root: Element) -> None:
         if element.tag in ("body", "joint", "freejoint", "site") and element.attributes.get("name"):
             element.name()
         pending.extend((child, copies, depth + 1) for child in element.children)
+
+
+def _refuse_nan(root: Element) -> None:
+    """MuJoCo would take NaN for "not given", and leave a log file in the working directory."""
+    names = {element.attributes.get("name") for element in root.walk()}
+    for element in root.walk():
+        for key, text in element.attributes.items():
+            if key not in ("model", "file") and text not in names and _NAN.search(text):
+                raise element.error(f"{key} of {element} must be finite, not {shown(text)}")
 
 
 def _place_assets(root: Element, builder: Builder) -> dict[str, str]:
