@@ -28,14 +28,14 @@ def sway(blocks: int, steps: int = 100) -> np.ndarray:
 
 
 def milliseconds_a_step(blocks: int, variant: dict[str, bool]) -> float:
-    """Time the sway, at the best of five runs."""
+    """Time the sway in processor time, at the best of ten runs."""
     tower = lw.examples.tower(blocks, abstracted=True, **variant)
     poses = sway(blocks)
     seconds = []
-    for _ in range(5):
-        start = time.perf_counter()
+    for _ in range(10):
+        start = time.process_time()
         tower.follow(links={"top": poses}).require_converged()
-        seconds.append(time.perf_counter() - start)
+        seconds.append(time.process_time() - start)
         tower.undo()
     return 1000 * min(seconds) / len(poses)
 

@@ -22,6 +22,13 @@ NONSENSE = (
 # Building outweighs removing, so that models grow.
 WEIGHTS = {"add_link": 5, "add_joint": 10, "encapsulate": 5, "abstract": 3, "set_positions": 3}
 MOST_LINKS = 30
+UNDOES = {
+    "unlock_joint": ("lock", "joint"),
+    "unlock_link": ("lock", "link"),
+    "clear_joint_target": ("target", "joint"),
+    "clear_link_target": ("target", "link"),
+    "remove_spring": ("spring", "joint"),
+}
 
 
 class RandomEdits:
@@ -81,6 +88,12 @@ class RandomEdits:
 
     def special_arguments(self, edit, arguments):
         pick = self.random.choice
+        if edit in UNDOES:
+            kind, element = UNDOES[edit]
+            names = [key.name for key in self.linkage._read().goals if key[:2] == (kind, element)]
+            return {element: pick(names)} if names else {}
+        if edit == "uncouple":
+            return {"joint": pick([*self.linkage._read().couplings, self.joint()])}
         if edit == "split":
             return {"joint": self.name()}
         if edit == "attach":

@@ -55,8 +55,8 @@ def test_contact_is_at_the_free_heel_and_tipping_comes_after(commands):
 def test_springs_weights_and_contact_forces_balance(commands, step, phase):
     rests = steppy.standing_on_one_leg().positions() | {steppy.PROBE_JOINT: commands["probe 1"]}
     robot = steppy.build(commands["probe 1"])
-    end = steppy.detectable(robot).values[-1] if step is None else step
-    robot.follow(locks={"step_height": np.linspace(0, end, 20)}).require_converged()
+    heights = steppy.detectable(robot).values if step is None else np.linspace(0, step, 20)
+    robot.follow(locks={"step_height": heights}).require_converged()
     model = model_of(lw.examples.steppy(), "torso")
     data, names, torso = model.createData(), list(model.names)[2:], robot.pose("torso")
     q = np.array([*torso.xyz, *torso.quat, *(robot.positions()[name] for name in names)])
