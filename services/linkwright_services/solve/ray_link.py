@@ -101,7 +101,7 @@ class RayLink:
                     self._note(Status(0, str(error)))
                 finally:
                     if relay:
-                        relay.stop()
+                        relay.stop(at_once=True)
             self._closed.wait(_RETRY_SECONDS)
 
     def _note(self, status: Status) -> None:
