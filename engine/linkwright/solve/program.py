@@ -21,6 +21,7 @@ Integers = NDArray[np.int64]
 # Rough seconds that one item of a table adds to one step.
 _COSTS = {"frames": 8e-8, "entries": 3e-8, "blocks": 3e-7, "tiles": 1e-7, "panels": 3e-7}
 _SLICE_SECONDS = 0.1  # Of work between two reports of progress, or chances for Ctrl-C.
+_SLICE_STEPS = 64  # A step that stalls can cost a hundred times its estimate.
 
 _CALL = dtype_of(structs.Call)
 _ARGUMENTS = struct.Struct("12q 3q d q d d")  # `Call` above its blank line, and below it:
@@ -138,7 +139,7 @@ class Program:
             deadline = time.clock_gettime(time.CLOCK_MONOTONIC) + options.seconds
         self._memory[_ARGUMENTS.size : _ARGUMENTS.size + _RESULTS.size] = _NO_RESULTS
         # The groups keep their state between slices, so slicing changes no bit of the result.
-        stride = 1 + int(_SLICE_SECONDS / (self.cost + 1e-9))
+        stride = min(1 + int(_SLICE_SECONDS / (self.cost + 1e-9)), _SLICE_STEPS)
         for first in range(0, steps, stride):
             end = min(first + stride, steps)
             _ARGUMENTS.pack_into(

@@ -45,7 +45,7 @@ _KICK = 0.002
 _PRESSURE = 0.1
 _MOST_KICKS = 5
 # Near a singularity, rounding can pass for progress for ever. This many poor steps end that.
-_MOST_CRAWLS, _CRAWL = 12, 100.0
+_MOST_CRAWLS, _CRAWL, _NO_GAIN = 12, 100.0, 1e-9
 
 
 @compiled
@@ -60,7 +60,7 @@ def pull_error(group: Group, pull: Pull) -> float:
 @compiled
 def seeks_minimum(priority: int) -> bool:
     """Tell whether a priority counts as met at its minimum, whatever its error is there."""
-    return priority == POTENTIAL or priority == POSTURE
+    return (priority == POTENTIAL) | (priority == POSTURE)
 
 
 @compiled
@@ -149,7 +149,9 @@ def descend(call: Call, group: Group) -> int:
     """Go down to the nearest stationary point. Return CONVERGED only if the error is gone."""
     is_soft = seeks_minimum(group.priorities[group.level])
     is_curved = len(group.blocks) > 0 or group.level == group.weight_level
-    is_slow, mu, crawls, lowest = is_soft, 0.0, 0, inf
+    is_slow, mu, crawls, lowest, gained = is_soft, 0.0, 0, inf, 0.0
+    for column in group.columns:
+        column.outset = column.position
     while True:
         group.left = 0.0
         if assess(group)[1] <= POLISHED * call.tolerance:
@@ -195,7 +197,12 @@ def descend(call: Call, group: Group) -> int:
         is_slow = is_soft or gain < 0.2 * cost
         is_crawl = new_cost >= lowest or (is_slow and size < _CRAWL * call.tolerance)
         crawls, lowest = crawls + 1 if is_crawl else 0, min(lowest, new_cost)
+        gained += gain
         if crawls == _MOST_CRAWLS:
+            if gained < _NO_GAIN * abs(cost):  # Else each solve would drift along a flat valley.
+                for column in group.columns:
+                    column.position = column.outset
+                evaluate(group)
             group.left = 0.0
             return STALLED
 

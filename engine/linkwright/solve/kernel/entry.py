@@ -24,6 +24,10 @@ from linkwright.solve.kernel.vectors import below, vec3
 
 _logger = logging.getLogger("linkwright")
 
+# Read now, with the code: by the first solve, an upgrade may have replaced the files.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_DIGEST = int(hashlib.sha256(_SOURCES).hexdigest()[:15], 16)
+
 
 @compiled
 def _value(call: Call, slot: int, step: int) -> float:
@@ -129,9 +133,7 @@ pointer_cast(_call_at, Call)
 @cache
 def kernel() -> Callable[[int], int]:
     """Compile or load the kernel. It takes the address of a `Call`, and releases the GIL."""
-    # numba keys its cache on one file and on the function's closure, so that is where this goes.
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    digest = int(hashlib.sha256(sources).hexdigest()[:15], 16)
+    digest = _DIGEST  # numba keys its cache on one file, and on the function's closure.
 
     def run(address: int) -> int:
         call = _call_at(address)
@@ -172,7 +174,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     def on_start(self, _event: object) -> None:
         if not self.has_spoken:
             self.has_spoken = True
-            _logger.warning("compiling the solver for this machine, once: about 20 seconds")
+            _logger.warning("compiling the solver for this machine, once: 10 to 20 seconds")
 
     def on_end(self, _event: object) -> None:
         """Nothing needs saying."""

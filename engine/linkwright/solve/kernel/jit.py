@@ -1,9 +1,13 @@
 """How the kernel's functions are compiled."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
-import numba
+from numba import types
+from numba.core import compiler
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
@@ -14,9 +18,42 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "nogil": True}
 
 
+class _Piece(JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only linked into its callers.
+
+    `numba.njit` optimises each function, with all that it calls, down to machine code. For a deep
+    tree of calls that repeats most of the work many times. Here only the entry point does it.
+    """
+
+    def _optimize_final_module(self) -> None:
+        """Leave this to the entry point."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
 def compiled(function: Function) -> Function:
-    """Compile a function that only the kernel calls."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **OPTIONS))
+    """Let the kernel call a function. It is compiled when that happens, and not for Python."""
+
+    @cache
+    def piece(*kinds: Any) -> Any:
+        flags = compiler.Flags()
+        flags.nrt, flags.error_model = False, "numpy"
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        typing, target = cpu_target.typing_context, cpu_target.target_context
+        library = _Piece(target.codegen(), function.__name__)
+        return compiler.compile_extra(typing, target, function, kinds, None, flags, {}, library)
+
+    def result_type(*kinds: Any) -> Any:
+        return piece(*kinds).signature.return_type
+
+    @primitive(function, result_type, *[types.Type] * function.__code__.co_argcount)
+    def emit_call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        result = piece(*signature.args)
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, result.signature, args)
+
+    return function
 
 
 def primitive(function: Any, typer: Callable[..., Any], *patterns: Any) -> Callable[..., Any]:
@@ -36,8 +73,9 @@ def primitive(function: Any, typer: Callable[..., Any], *patterns: Any) -> Calla
 
         def generic(self, args: Any, _keywords: Any) -> Any:
             fits = len(args) == len(patterns) and all(map(isinstance, args, patterns))
+            args = tuple(map(types.unliteral, args))
             result = typer(*args) if fits else None
             return None if result is None else result(*args)
 
-    infer_global(function)(Template)
+    infer_global(function, types.Function(Template))
     return cast(Callable[..., Any], lower_builtin(function, *patterns))

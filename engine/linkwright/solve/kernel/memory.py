@@ -202,7 +202,7 @@ def _emit_item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 @primitive(
     operator.setitem,
-    lambda table, _, item: types.none if types.unliteral(item) == table.item else None,
+    lambda table, _, item: types.none if item == table.item else None,
     *(TableType, types.Integer, types.Type),
 )
 def _emit_set_item(context: Any, builder: Any, signature: Any, args: Any) -> Any:

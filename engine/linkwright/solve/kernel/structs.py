@@ -82,9 +82,10 @@ class Column(Struct):
     drift: float  # Its step, were there no rows.
     pushed: float  # The transposed Jacobian times the blocks' `dual`.
     step: float
-    start: float  # Three positions to go back to: before the solve, the trial and the kick.
-    accepted: float
+    start: float  # Positions to go back to: before the solve, a kick, a descent and a trial.
     best: float
+    outset: float
+    accepted: float
     gravity: float  # The derivative of the weights' energy.
     baseline: float  # From here to `trial`: the vectors of the conjugate gradient method.
     probe: float
