@@ -13,8 +13,8 @@ from linkwright.solve.executor import Executor
 from linkwright.solve.solver import Solver
 from problem import Floats, WrongAnswerError
 
-HEXAPODS, FLEET_STEPS = 500, 400
-BLOCKS, TOWER_STEPS = 5556, 50  # 100,008 joints.
+HEXAPODS, FLEET_STEPS = 500, 300
+BLOCKS, TOWER_STEPS = 5556, 20  # 100,008 joints.
 
 
 class Motion(NamedTuple):
@@ -36,7 +36,7 @@ def fleet(hexapods: int = HEXAPODS, steps: int = FLEET_STEPS) -> Motion:
 
 
 def tower(blocks: int = BLOCKS, steps: int = TOWER_STEPS) -> Motion:
-    """The abstracted tower, 18 joints a block, in three rounds. It sways there and back."""
+    """The abstracted tower, 18 joints a block, in three rounds. Its top sways."""
     robot = lw.examples.tower(blocks, abstracted=True)
     path = scenes.sway(blocks, robot.pose("deck1").xyz[2])
     return Motion(robot, {"top": np.resize(path, (steps, 4, 4))})

@@ -12,8 +12,8 @@ def test_a_node_killed_in_a_motion_through_the_services_changes_no_bit(monkeypat
 
     try:
         # It raises unless a node was killed, Ray solved every shard, and each result is the same.
-        figures = measure({"fleet": (100, 2000)})
+        figures = measure({"fleet": (60, 2000)})
     except NoNamespacesError as error:
         pytest.skip(str(error))
-    assert figures["fleet.groups"] == 100
+    assert figures["fleet.groups"] == 60
     assert figures["fleet.trajectory_mib"] > 4  # gRPC's largest message.

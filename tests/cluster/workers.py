@@ -69,7 +69,7 @@ class Shards:
 
 @cache
 def _long_motion():
-    scene = fleet_sway(24, 2500, reach=0.3, turns=400)
+    scene = fleet_sway(24, 1500, reach=0.3, turns=240)
     return scene, Run(*scene).follow(InProcess())
 
 

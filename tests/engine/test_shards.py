@@ -42,7 +42,8 @@ class Posted(Sharded):
     [[InProcess(3)], [Sharded(1000)], [Posted(3)], [InProcess(1), Posted(7), Sharded(2)]],
     ids=["threads", "a shard a group", "parcels", "in turns"],
 )
-def test_shards_give_the_bits_of_one_thread(scene, executors):
+def test_shards_give_the_bits_of_one_thread(scene, executors, monkeypatch):
+    monkeypatch.setattr("linkwright.solve.executor._WORTH_THREADS", 0.0)
     assert differences(transcript(scene, executors), reference(scene)) == []
 
 

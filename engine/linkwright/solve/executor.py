@@ -8,7 +8,7 @@ from linkwright.solve.options import Cancel
 from linkwright.solve.program import Motion, Outcome, Program
 from linkwright.solve.shards import Progress, Rounds, Shard, run_rounds, split
 
-_WORTH_THREADS = 0.003  # Estimated seconds of work that another thread could take over.
+_WORTH_THREADS = 0.02  # Estimated seconds of work that another thread could take over.
 _SHARDS_A_THREAD = 4  # Costs are estimates: a thread that is done early takes another shard.
 
 

@@ -108,9 +108,6 @@ class Program:
         self._addresses = (self._call.ctypes.data, groups.ctypes.data, self._status.ctypes.data)
         self._values: tuple[Floats | None, int] = (None, 0)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuilt, (self.groups, self.tables, self.starts, self.rounds)
-
     def piece(self, name: str, group: int) -> NDArray[Any]:
         """Return one group's part of a table."""
         return self.tables[name][self.starts[name][group] : self.starts[name][group + 1]]
@@ -172,8 +169,3 @@ class Program:
             status = int(self.groups["failed_status"][group])
             failures.append(Failure(group, step, status, *(part.copy() for part in details)))
         return failures
-
-
-def _rebuilt(groups: Any, tables: Any, starts: Any, rounds: Any) -> Program:
-    """Arrays that came from another process may be read-only, or not aligned."""
-    return Program(groups.copy(), {name: t.copy() for name, t in tables.items()}, starts, rounds)

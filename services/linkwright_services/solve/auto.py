@@ -14,9 +14,9 @@ from linkwright_services.solve.ray_pool import SHARDS, RayPool
 from linkwright_services.solve.worker import bytes_of
 
 # What Ray costs, until a run has been measured. See benchmarks/cluster.py.
-_ROUND_SECONDS = 0.002
-_CALL_SECONDS = 0.0005
-_BYTE_SECONDS = 2e-9
+_ROUND_SECONDS = 0.006
+_CALL_SECONDS = 0.001
+_BYTE_SECONDS = 4e-9
 
 _LEAST_GAIN = 0.1  # Ray must promise to save this much of the time.
 

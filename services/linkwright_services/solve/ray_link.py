@@ -22,6 +22,7 @@ from linkwright_services.solve.channel import SILENCE_SECONDS, Channel, Job, Sta
 from linkwright_services.solve.worker import kernel_digest
 
 _WATCH_SECONDS = 0.02
+_IDLE_SECONDS = 0.25  # Each look takes the GIL from the service's calls for a moment.
 _RETRY_SECONDS = 1.0
 
 _WORKERS = Gauge("linkwright_solve_ray_workers", "Ray workers that are ready for shards.")
@@ -96,7 +97,7 @@ class RayLink:
                     relay.wait_until_ready(self._closed)
                     with self._connection() as channel:
                         while True:
-                            self._note(_next_message(channel, self._closed.is_set))
+                            self._note(_next_message(channel, self._closed.is_set, _IDLE_SECONDS))
                 except ServiceError as error:
                     self._note(Status(0, str(error)))
                 finally:
@@ -122,11 +123,13 @@ class RayLink:
             raise ServiceError(problem) from None
 
 
-def _next_message(channel: Channel, is_unwanted: Callable[[], bool]) -> Any:
+def _next_message(
+    channel: Channel, is_unwanted: Callable[[], bool], pause: float = _WATCH_SECONDS
+) -> Any:
     deadline = time.monotonic() + SILENCE_SECONDS
     while not is_unwanted():
         is_late = time.monotonic() > deadline
-        if channel.has_news(_WATCH_SECONDS):
+        if channel.has_news(pause):
             return channel.receive()
         if is_late:
             raise TimeoutError(f"it has not answered for {SILENCE_SECONDS:g} seconds")

@@ -19,6 +19,7 @@ SHARDS = Counter("linkwright_solve_shards_total", "Shards that were solved.", ["
 _SHARD_SECONDS = 0.002  # Estimated work below which one more call costs more than it saves.
 _ATTEMPTS = 3  # On Ray, before a shard runs here.
 
+_keys = itertools.count()  # Workers keep shards by key, so no two may ever share one.
 _log = logging.getLogger(__name__)
 
 
@@ -27,7 +28,6 @@ class RayPool:
 
     def __init__(self, link: RayLink) -> None:
         self._link = link
-        self._keys = itertools.count()
         self._rounds: WeakKeyDictionary[Program, dict[int, Rounds]] = WeakKeyDictionary()
         self._parcels: WeakKeyDictionary[Shard, tuple[int, Parcel]] = WeakKeyDictionary()
         self.processor_seconds: WeakKeyDictionary[Program, float] = WeakKeyDictionary()
@@ -74,7 +74,7 @@ class RayPool:
         self, shard: Shard, motion: Motion, stop: Cancel, progress: Progress
     ) -> tuple[Outcome, float]:
         if shard not in self._parcels:
-            self._parcels[shard] = (next(self._keys), Parcel(shard))
+            self._parcels[shard] = (next(_keys), Parcel(shard))
         key, parcel = self._parcels[shard]
         for _ in range(_ATTEMPTS):
             began = time.monotonic()
