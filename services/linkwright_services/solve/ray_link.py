@@ -65,8 +65,6 @@ class RayLink:
         Raises:
             ServiceError: The worker or the cluster was lost, or `stop` was set.
         """
-        if not self.workers or stop.is_set():
-            raise ServiceError("no Ray worker is left")
         with self._connection() as relay:
             relay.send(Job(key, parcel.request(motion)))
             while True:

@@ -77,6 +77,8 @@ class RayPool:
             self._parcels[shard] = (next(_keys), Parcel(shard))
         key, parcel = self._parcels[shard]
         for _ in range(_ATTEMPTS):
+            if not self._link.workers:
+                break
             began = time.monotonic()
             try:
                 reply, seconds = self._link.solve(key, parcel, motion, stop, progress)
