@@ -10,6 +10,7 @@ import subprocess
 import sys
 import urllib.request
 from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from time import perf_counter, sleep
 
@@ -99,12 +100,14 @@ class Gauged:
         seconds = perf_counter() - start
         rounds = split(program, 2)
         requests = [Parcel(shard).request(motion) for shards in rounds for shard in shards]
+        work = program.costs * program.groups["iterations"].clip(min=motion.steps)
+        costliest = sum(work[a:b].max(initial=0.0) for a, b in pairwise(program.rounds))
         self.figures = {
             "steps": motion.steps,
             "groups": len(program.groups),
             "rounds": len(rounds),
             "kernel_s": seconds,
-            "costliest_groups_s": seconds * (1 - program.spare_cost / program.cost),
+            "costliest_groups_s": float(seconds * costliest / work.sum()),
             "bytes_a_step": 8 * sum(r.motion.table.shape[1] + r.outputs for r in requests),
         }
         return outcome

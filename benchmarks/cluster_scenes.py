@@ -14,7 +14,8 @@ from linkwright.solve.solver import Solver
 from problem import Floats, WrongAnswerError
 
 HEXAPODS, FLEET_STEPS = 500, 300
-BLOCKS, TOWER_STEPS = 5556, 20  # 100,008 joints.
+BLOCKS, TOWER_STEPS = 5556, 40  # 100,008 joints.
+_MOST_SWAY = 10.0  # In metres. With longer steps, the backbone's one group takes most of the time.
 
 
 class Motion(NamedTuple):
@@ -39,6 +40,7 @@ def tower(blocks: int = BLOCKS, steps: int = TOWER_STEPS) -> Motion:
     """The abstracted tower, 18 joints a block, in three rounds. Its top sways."""
     robot = lw.examples.tower(blocks, abstracted=True)
     path = scenes.sway(blocks, robot.pose("deck1").xyz[2])
+    path[:, 0, 3] *= min(_MOST_SWAY / (0.1 * blocks), 1.0)
     return Motion(robot, {"top": np.resize(path, (steps, 4, 4))})
 
 
