@@ -17,7 +17,7 @@ from linkwright.linkage.curve import curve_through
 from linkwright.linkage.elements import NO_LOWER, NO_UPPER, Goal, Inertial
 from linkwright.linkage.model import Model
 from linkwright.solve.kernel import structs
-from linkwright.solve.kernel.memory import dtype_of
+from linkwright.solve.kernel.memory import dtype_of, new_table
 from linkwright.solve.layout import ROOT, STILL, Label, Layout
 from linkwright.solve.program import Integers, Program
 from linkwright.spatial.batch import matrices_from_quaternions
@@ -116,7 +116,7 @@ class _Tables:
         return Program(groups, self.tables, self.starts, rounds)
 
     def _new(self, name: str, struct: type) -> NDArray[Any]:
-        self.tables[name] = np.zeros(self.starts[name][-1], dtype_of(struct))
+        self.tables[name] = new_table(dtype_of(struct), self.starts[name][-1])
         return self.tables[name]
 
     def _groups(self, name: str) -> Integers:
@@ -288,4 +288,4 @@ def _inverted(matrices: Floats) -> Floats:
 
 def _packed(matrices: Floats) -> Floats:
     """Lay 4x4 transforms out as the kernel has them: three axes, then the origin."""
-    return matrices[:, :3, :].transpose(0, 2, 1)
+    return matrices.transpose(0, 2, 1)

@@ -118,20 +118,23 @@ class Layout:
         self.masses += [first + local[number[name]] for name in group.weights]
 
         blocks = []
-        head: tuple[Label, int, tuple[int, ...]]
+        label: Label
+        ranks: tuple[int, ...]
         for index, ((a, b), (above_a, above_b)) in enumerate(zip(ends, supports, strict=True)):
             minus, plus = [local[e] for e in above_a], [local[e] for e in above_b]
             if index < len(closures):
                 joint = closures[index]
                 frame_a, slot = frame_of[joint.name], -1
                 minus.append(frame_a)
-                head = (("closure", "joint", joint.name), INVARIANT, (joint.sub_priority,) * 6)
+                label, priority = ("closure", "joint", joint.name), INVARIANT
+                ranks = (joint.sub_priority,) * 6
             else:
                 goal = link_goals[index - len(closures)]
                 frame_a, slot = local.get(a, 0), 6 * model.row(goal.key)
-                head = (goal.key, _PRIORITY[goal.kind], goal.sub_priorities)
+                label, priority, ranks = goal.key, _PRIORITY[goal.kind], goal.sub_priorities
             signs = [-1.0] * len(minus) + [1.0] * len(plus)
-            blocks.append(BlockRow(*head, frame_a, local.get(b, 0), slot, 0.0, minus + plus, signs))
+            sides = (frame_a, local.get(b, 0))
+            blocks.append(BlockRow(label, priority, ranks, *sides, slot, 0.0, minus + plus, signs))
         for coupling in couplings:
             ratios = {coupling.joint: 1.0} | {name: -ratio for name, ratio in coupling.leaders}
             label, ranks = ("coupling", "joint", coupling.joint), (coupling.sub_priority,)

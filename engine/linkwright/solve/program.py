@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from linkwright.checks import Floats
 from linkwright.solve.kernel import structs
 from linkwright.solve.kernel.entry import kernel
-from linkwright.solve.kernel.memory import dtype_of
+from linkwright.solve.kernel.memory import aligned, dtype_of
 from linkwright.solve.options import DEFAULTS, Cancel, Options
 
 Integers = NDArray[np.int64]
@@ -92,8 +92,10 @@ class Program:
         starts: Mapping[str, Integers],
         rounds: list[int],
     ) -> None:
-        self.groups, self.tables, self.starts, self.rounds = groups, tables, starts, rounds
-        for name, table in tables.items():
+        self.groups = groups = aligned(groups)
+        self.tables = {name: aligned(table) for name, table in tables.items()}
+        self.starts, self.rounds = starts, rounds
+        for name, table in self.tables.items():
             groups[name][:, 0] = table.ctypes.data + starts[name][:-1] * table.itemsize
             groups[name][:, 1] = np.diff(starts[name])
         self.costs: Floats = np.sum([groups[n][:, 1] * cost for n, cost in _COSTS.items()], axis=0)

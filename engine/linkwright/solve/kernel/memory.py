@@ -8,6 +8,7 @@ a length, so it needs no unboxing, no reference counts and no checks of negative
 import operator
 from collections.abc import Iterator
 from functools import cache
+from itertools import accumulate
 from typing import Annotated, Any, Generic, NamedTuple, TypeVar, get_args, get_origin
 
 import numpy as np
@@ -17,14 +18,16 @@ from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl, lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import lower_builtin, models, register_model
+from numpy.typing import NDArray
 
 from linkwright.solve.kernel.jit import primitive
-from linkwright.solve.kernel.vectors import VEC3, VEC6, Vec3, Vec6
+from linkwright.solve.kernel.vectors import VEC3, VEC6, Vec3, Vec6, VectorType, shuffled
 
 Item = TypeVar("Item")
 
 _WORD = ir.IntType(64)
 _BYTES = ir.IntType(8).as_pointer()
+_CACHE_LINE = 64
 _STRUCTS: dict[str, type] = {}
 
 
@@ -76,17 +79,21 @@ class _Field(NamedTuple):
     dtype: np.dtype[Any]
     inline_count: int = 0
 
+    @property
+    def size(self) -> int:
+        return self.kind.padded * 8 if isinstance(self.kind, VectorType) else self.dtype.itemsize
+
 
 def _field(annotation: Any) -> _Field:
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
         item, count = _field(get_args(arguments[0])[0]), arguments[1]
-        return _Field(TableType(item.kind), _repeated(item.dtype, count), count)
+        return _Field(TableType(item.kind), _repeated(item, count), count)
     if origin is Table:
         return _Field(TableType(_field(arguments[0]).kind), np.dtype((np.int64, 2)))
     if origin is tuple:
         item, count = _field(arguments[0]), len(arguments)
-        return _Field(types.UniTuple(item.kind, count), _repeated(item.dtype, count))
+        return _Field(types.UniTuple(item.kind, count), _repeated(item, count))
     if annotation in (Vec3, Vec6):
         kind = VEC3 if annotation is Vec3 else VEC6
         return _Field(kind, np.dtype((np.float64, kind.width)))
@@ -95,8 +102,9 @@ def _field(annotation: Any) -> _Field:
     return _Field(StructType(annotation.__name__), dtype_of(annotation))
 
 
-def _repeated(item: np.dtype[Any], count: int) -> np.dtype[Any]:
-    return np.dtype((item.base, (count, *item.shape)))
+def _repeated(item: _Field, count: int) -> np.dtype[Any]:
+    shape = (count, item.kind.padded) if isinstance(item.kind, VectorType) else (count,)
+    return np.dtype((item.dtype.base, shape))
 
 
 @cache
@@ -106,8 +114,39 @@ def _fields(struct: type) -> dict[str, _Field]:
 
 @cache
 def dtype_of(struct: type) -> np.dtype[Any]:
-    """Return the numpy dtype of a struct."""
-    return np.dtype([(name, field.dtype) for name, field in _fields(struct).items()])
+    """Return the numpy dtype of a struct: wide vectors first, and otherwise as declared."""
+    fields = dict(sorted(_fields(struct).items(), key=lambda item: -_alignment(item[1])))
+    *offsets, size = accumulate((field.size for field in fields.values()), initial=0)
+    return np.dtype(
+        {
+            "names": list(fields),
+            "formats": [field.dtype for field in fields.values()],
+            "offsets": offsets,
+            "itemsize": size + -size % max(map(_alignment, fields.values())),
+        }
+    )
+
+
+def _alignment(field: _Field) -> int:
+    kind = field.kind.item if field.inline_count else getattr(field.kind, "dtype", field.kind)
+    return 8 * int(getattr(kind, "padded", 1))
+
+
+def new_table(struct_dtype: np.dtype[Any], length: int) -> NDArray[Any]:
+    """Return zeroed items that start on a cache line, so that no vector straddles two."""
+    size = length * struct_dtype.itemsize
+    memory = np.zeros(size + _CACHE_LINE, dtype=np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    return memory[start : start + size].view(struct_dtype)
+
+
+def aligned(table: NDArray[Any]) -> NDArray[Any]:
+    """Return a table that the kernel can work in: this one, or else a copy."""
+    if table.ctypes.data % _CACHE_LINE == 0 and table.flags.carray:
+        return table
+    copy = new_table(table.dtype, len(table))
+    copy.view(np.uint8)[:] = np.ascontiguousarray(table).view(np.uint8)
+    return copy
 
 
 @register_model(StructType)
@@ -132,7 +171,7 @@ class _CursorModel(models.StructModel):  # type: ignore[misc]
 def _size(kind: Any) -> int:
     if isinstance(kind, StructType):
         return dtype_of(_STRUCTS[kind.name]).itemsize
-    return 8 * int(getattr(kind, "width", 1))
+    return 8 * int(getattr(kind, "padded", 1))
 
 
 def _advanced(builder: Any, address: Any, kind: Any, count: Any) -> Any:
@@ -146,6 +185,10 @@ def _load(context: Any, builder: Any, kind: Any, address: Any) -> Any:
         places = [_advanced(builder, address, kind.dtype, _WORD(k)) for k in range(kind.count)]
         items = [_load(context, builder, kind.dtype, place) for place in places]
         return context.make_tuple(builder, kind, items)
+    if isinstance(kind, VectorType):
+        whole = ir.VectorType(ir.DoubleType(), kind.padded).as_pointer()
+        padded = builder.load(builder.bitcast(address, whole), align=8)
+        return shuffled(builder, padded, padded, range(kind.width))
     return builder.load(
         builder.bitcast(address, context.get_value_type(kind).as_pointer()), align=8
     )
@@ -155,8 +198,11 @@ def _store(builder: Any, kind: Any, address: Any, value: Any) -> None:
     if isinstance(kind, types.UniTuple):
         for k, item in enumerate(cgutils.unpack_tuple(builder, value)):
             _store(builder, kind.dtype, _advanced(builder, address, kind.dtype, _WORD(k)), item)
-    else:
-        builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=8)
+        return
+    if isinstance(kind, VectorType):
+        anything = ir.Constant(value.type, ir.Undefined)
+        value = shuffled(builder, value, anything, range(kind.padded))
+    builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=8)
 
 
 def _member(builder: Any, kind: Any, address: Any, name: str) -> tuple[_Field, Any]:

@@ -53,7 +53,7 @@ def precondition(group: Group, mu: float) -> float:
         column.drift = column.residual * column.ease / mu
     for block in group.blocks:
         block.dual = all6(0.0)
-    solve_step(group)
+    solve_step(group, True)
     work = 0.0
     for column in group.columns:
         work += column.residual * column.step

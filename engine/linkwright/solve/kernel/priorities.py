@@ -93,7 +93,8 @@ def _restart(group: Group) -> None:
         column.holder = NOTHING if column.is_owned else OUTSIDE
         if column.is_of_closure:
             column.floor, column.ceiling = -inf, inf
-    group.spent = 0
+    group.iterations += group.spent
+    group.spent = 0  # Else a small budget could be used up, every time, before the real work.
     evaluate(group)
 
 

@@ -16,10 +16,11 @@ from linkwright.solve.kernel.structs import NOTHING, Block, Call, Group
 from linkwright.solve.kernel.vectors import Vec6, all6, below, dot
 
 LARGEST_TURN = 0.35  # Radians in one step. A longer one could land on another branch.
-REGULARITY = 1e-12  # Of a row's own scale: well above rounding, far below any real stiffness.
 IGNORED = 1e40  # The damping that takes a row out of a step.
 
-_NEWTON_STEPS = 12
+_REGULARITY = 1e-12  # Of a row's own scale: well above rounding, far below any real stiffness.
+_NEWTON_STEPS = 12  # And more for a large group.
+_WANDER = 0.05  # Radians.
 _PASSES, _BOLD_PASSES = 40, 6
 _SLACK = 1e-12
 
@@ -68,64 +69,92 @@ def largest_part(error: Vec6) -> float:
 
 
 @compiled
-def solve_step(group: Group) -> None:
-    """Set each column's step: its drift, less the least that removes the errors in `dual`."""
+def solve_step(group: Group, has_drift: bool) -> bool:
+    """Set each column's step: its drift, less the least that removes the errors in `dual`.
+
+    It sets the group's `turn` too, and tells whether any column is pinned or crosses a bound. On a
+    large group the time goes into passes over memory, so this one does all three.
+    """
     blocks, entries = group.blocks, group.entries
-    for column in group.columns:
-        if column.drift != 0.0:
+    if has_drift:
+        for column in group.columns:
             for entry in span(entries, column.first_entry, column.end_entry):
                 blocks[entry.block].dual += entry.rates * column.drift
     substitute(group)
+    turn, is_bounded = 0.0, False
     for column in group.columns:
         total = all6(0.0)
         for entry in span(entries, column.first_entry, column.end_entry):
             total += entry.rates * blocks[entry.block].dual
         column.pushed = dot(total, all6(1.0))
         column.step = column.drift - column.ease * column.pushed
+        reached = column.position + column.step
+        is_bounded |= (column.pin != 0) | (reached < column.floor) | (reached > column.ceiling)
+        turn = max(turn, abs(column.step) if column.axis >= 3 else 0.0)
+    group.turn = turn
+    return is_bounded
+
+
+@compiled
+def _negligible(call: Call) -> float:
+    """A row that a whole radian changes by less than the tolerance is no constraint."""
+    return min(max(call.tolerance * call.tolerance, 1e-20), 1e-10)
+
+
+@compiled
+def _set_ease(group: Group, mu: float) -> None:
+    """Set each column's ease and drift, from its pin and its own cost."""
+    has_drift = False
+    for column in group.columns:
+        column.ease = column.drift = 0.0
+        if column.holder != NOTHING:
+            column.pin = 0
+        elif column.pin != 0:
+            bound = column.floor if column.pin < 0 else column.ceiling
+            column.drift, has_drift = bound - column.position, True
+        elif column.stiffness == 0.0 and column.slope == 0.0:
+            column.ease = 1.0
+        else:
+            column.ease = mu / (mu + column.stiffness)
+            column.drift, has_drift = -column.slope / (mu + column.stiffness), True
+    group.has_drift = has_drift
+
+
+@compiled
+def _move_pins(group: Group, mu: float, most: int) -> bool:
+    """Pin columns that cross a bound, and let go those that would come back. Tell if any did."""
+    changes = 0
+    for column in group.columns:
+        pin, reached = column.pin, column.position + column.step
+        if pin != 0:
+            inward = column.slope + mu * column.pushed + (mu + column.stiffness) * column.step
+            if inward * pin > _SLACK * mu:
+                pin = 0
+        elif column.holder == NOTHING:
+            pin = int(reached > column.ceiling + _SLACK) - int(reached < column.floor - _SLACK)
+        if pin != column.pin and changes < most:
+            column.pin = pin
+            changes += 1
+    return changes > 0
 
 
 @compiled
 def bounded_step(call: Call, group: Group, mu: float, is_factored: bool) -> None:
     """Minimise the damped rows, the columns' own costs and `mu * |step|²`, within the bounds.
 
-    Columns that would cross a bound are pinned to it, and those that would come back are let go:
-    all at once, and if that does not settle, one at a time, which cannot cycle.
+    The pins move all at once, and if that does not settle, one at a time, which cannot cycle.
     """
-    # A row that a whole radian changes by less than the tolerance is no constraint.
-    negligible = min(max(call.tolerance * call.tolerance, 1e-20), 1e-10)
     for attempt in range(_PASSES):
-        for column in group.columns:
-            column.ease = column.drift = 0.0
-            if column.holder != NOTHING:
-                column.pin = 0
-            elif column.pin != 0:
-                column.drift = (
-                    column.floor if column.pin < 0 else column.ceiling
-                ) - column.position
-            elif column.stiffness == 0.0 and column.slope == 0.0:
-                column.ease = 1.0
-            else:
-                column.ease = mu / (mu + column.stiffness)
-                column.drift = -column.slope / (mu + column.stiffness)
-        if attempt > 0 or not is_factored:
-            factor(group, REGULARITY, negligible)
+        is_factored &= attempt == 0
+        if not is_factored or group.has_drift:
+            _set_ease(group, mu)
+        if not is_factored:
+            factor(group, _REGULARITY, _negligible(call))
         for block in group.blocks:
             block.dual = block.wanted
-        solve_step(group)
-        changes = 0
-        for column in group.columns:
-            pin, reached = column.pin, column.position + column.step
-            if pin != 0:
-                inward = column.slope + mu * column.pushed + (mu + column.stiffness) * column.step
-                if inward * pin > _SLACK * mu:
-                    pin = 0
-            elif column.holder == NOTHING:
-                pin = int(reached > column.ceiling + _SLACK) - int(reached < column.floor - _SLACK)
-            if pin != column.pin and attempt < _PASSES - 1:
-                if changes == 0 or attempt < _BOLD_PASSES:
-                    column.pin = pin
-                changes += 1
-        if changes == 0:
+        if not solve_step(group, group.has_drift != 0) or attempt == _PASSES - 1:
+            return
+        if not _move_pins(group, mu, len(group.columns) if attempt < _BOLD_PASSES else 1):
             return
 
 
@@ -164,8 +193,18 @@ def aim_at_held_rows(group: Group) -> float:
 
 
 @compiled
+def _unreached(call: Call, group: Group) -> float:
+    """Return the largest error that the step leaves even to first order: rows in conflict."""
+    worst = 0.0
+    for block in group.blocks:
+        damping = block.scale * _REGULARITY + all6(_negligible(call))
+        worst = max(worst, largest_part(block.dual * damping))
+    return sqrt(worst)
+
+
+@compiled
 def project(call: Call, group: Group, goal: float, is_counted: bool) -> float:
-    """Mend the held rows by Newton steps, for as long as these are short and converge quickly.
+    """Mend the held rows by Newton steps, for as long as these are short and get somewhere.
 
     Args:
         call: The call.
@@ -178,9 +217,9 @@ def project(call: Call, group: Group, goal: float, is_counted: bool) -> float:
         The largest error that is left, or -1 if the budget ran out.
     """
     before = inf
-    for iteration in range(_NEWTON_STEPS):
+    for iteration in range(_NEWTON_STEPS + min(len(group.columns), 10_000) // 50):
         error = aim_at_held_rows(group)
-        if error <= goal or (iteration > 1 and error > 0.5 * before):
+        if error <= goal:
             return error
         if is_counted:
             if is_spent(call, group):
@@ -191,7 +230,12 @@ def project(call: Call, group: Group, goal: float, is_counted: bool) -> float:
             linearise(group, False)
         bounded_step(call, group, 1.0, is_factored)
         group.is_warm = is_counted
-        if step_size(group)[1] > LARGEST_TURN:
+        # A long, taut chain converges only after its error has leapt about, by tiny steps.
+        is_lost = (
+            iteration > 1 and error > 0.5 * before and (group.turn > _WANDER or not is_counted)
+        )
+        is_lost |= is_counted and _unreached(call, group) > 0.9 * error
+        if is_lost or group.turn > LARGEST_TURN:
             return error
         take_step(group)
         before = error

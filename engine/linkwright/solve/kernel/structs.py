@@ -58,18 +58,22 @@ class Knot(Struct):
 class Column(Struct):
     """One coordinate of a joint: of a tree joint, a root joint or a closure."""
 
-    axis: int  # Which of the six coordinates.
     slot: int  # Its index in the model's values.
     anchor: int  # The slot of the value whose alias it should share, or -1 for zero.
     is_owned: int  # Else it is locked or of an earlier round, and only read.
     is_of_closure: int  # Then its limits rank below the invariants.
-    is_border: int  # So many blocks share it that it is kept out of the sparse factor.
-    first_entry: int
-    end_entry: int
     lower: float
     upper: float
+    is_border: int  # So many blocks share it that it is kept out of the sparse factor.
+    axis: int  # Which of the six coordinates.
+    first_entry: int
+    end_entry: int
 
     position: float
+    ease: float  # Its weight in the Gram matrix: 1 if free, down to 0 if held.
+    drift: float  # Its step, were there no rows.
+    pushed: float  # The transposed Jacobian times the blocks' `dual`.
+    step: float
     holder: int
     pin: int  # -1 or 1 while the step holds it at its floor or ceiling.
     floor: float  # The bounds in force now.
@@ -78,10 +82,6 @@ class Column(Struct):
     linear: Vec3
     slope: float  # The first and second derivatives of the level's pulls and weights.
     stiffness: float
-    ease: float  # Its weight in the Gram matrix: 1 if free, down to 0 if held.
-    drift: float  # Its step, were there no rows.
-    pushed: float  # The transposed Jacobian times the blocks' `dual`.
-    step: float
     start: float  # Positions to go back to: before the solve, a kick, a descent and a trial.
     best: float
     outset: float
@@ -205,6 +205,8 @@ class Group(Struct):
     spent: int  # Iterations at this step.
     is_placed: int  # The frames are those of the positions.
     is_warm: int  # The factor is that of the step before.
+    has_drift: int  # Some column has, or is pinned.
+    turn: float  # The largest angle in the step.
     resting_energy: float
     left: float  # The last step that a level's descent had left to take.
     scratch: Square

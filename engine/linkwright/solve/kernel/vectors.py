@@ -51,6 +51,7 @@ class VectorType(types.Type):  # type: ignore[misc]
 
     def __init__(self, width: int) -> None:
         self.width = width
+        self.padded = 4 * -(-width // 4)  # In memory, so that one instruction moves it whole.
         super().__init__(f"Vec{width}")
 
 
@@ -63,14 +64,14 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), kind.width))
 
 
-def _shuffled(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+def shuffled(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
     mask = ir.Constant(ir.VectorType(_INDEX, len(lanes)), [_INDEX(lane) for lane in lanes])
     return builder.shuffle_vector(first, second, mask)
 
 
 def _spread(builder: Any, scalar: Any, width: int) -> Any:
     empty = ir.Constant(ir.VectorType(scalar.type, width), None)
-    return _shuffled(builder, builder.insert_element(empty, scalar, _INDEX(0)), empty, [0] * width)
+    return shuffled(builder, builder.insert_element(empty, scalar, _INDEX(0)), empty, [0] * width)
 
 
 def _lanes(builder: Any, vector: Any) -> list[Any]:
@@ -131,7 +132,7 @@ def joined(first: Vec3, second: Vec3) -> Vec6:
 
 @primitive(joined, lambda *_: VEC6, VectorType, VectorType)
 def _emit_joined(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-    return _shuffled(builder, args[0], args[1], range(6))
+    return shuffled(builder, args[0], args[1], range(6))
 
 
 def unit6(lane: int) -> Vec6:
@@ -189,7 +190,7 @@ def cross(first: Vec3, second: Vec3) -> Vec3:
 @primitive(cross, lambda *_: VEC3, VectorType, VectorType)
 def _emit_cross(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
     def rolled(vector: Any) -> Any:
-        return _shuffled(builder, vector, vector, (1, 2, 0))
+        return shuffled(builder, vector, vector, (1, 2, 0))
 
     a, b = args
     return rolled(builder.fsub(builder.fmul(a, rolled(b)), builder.fmul(rolled(a), b)))
