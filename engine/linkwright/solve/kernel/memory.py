@@ -27,7 +27,7 @@ Item = TypeVar("Item")
 
 _WORD = ir.IntType(64)
 _BYTES = ir.IntType(8).as_pointer()
-_CACHE_LINE = 64
+_CACHE_LINE, _LOOK_AHEAD = 64, 8192  # Bytes.
 _STRUCTS: dict[str, type] = {}
 
 
@@ -281,6 +281,14 @@ def _emit_cursor(_context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return cgutils.make_anonymous_struct(builder, [cgutils.alloca_once_value(builder, start), end])
 
 
+def _prefetch(builder: Any, address: Any) -> None:
+    """The processor's own prefetcher stops at each page, which a large group then waits for."""
+    small = ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [_BYTES, small, small, small])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, small(0), small(3), small(1)])  # Read, keep, data.
+
+
 @lower_builtin("iternext", _CursorType)
 @iternext_impl(RefType.UNTRACKED)
 def _emit_next(context: Any, builder: Any, signature: Any, args: Any, result: Any) -> None:
@@ -290,6 +298,8 @@ def _emit_next(context: Any, builder: Any, signature: Any, args: Any, result: An
     has_more = builder.icmp_unsigned("<", address, end)
     result.set_valid(has_more)
     with builder.if_then(has_more):
+        if isinstance(item, StructType):
+            _prefetch(builder, builder.gep(address, [_WORD(_LOOK_AHEAD)]))
         result.yield_(_load(context, builder, item, address))
         builder.store(_advanced(builder, address, item, _WORD(1)), cursor)
 
