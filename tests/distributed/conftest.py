@@ -1,6 +1,6 @@
 import pytest
 
-from cluster.workers import Cluster
+from distributed.workers import Cluster
 
 
 @pytest.fixture(scope="module")

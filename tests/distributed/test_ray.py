@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import linkwright as lw
-from cluster.workers import Shards, follow_despite
+from distributed.workers import Shards, follow_despite
 from linkwright.solve.options import Cancel, Options
 from linkwright.solve.parcels import Blueprint
 from linkwright_services.solve.channel import Channel

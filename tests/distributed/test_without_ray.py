@@ -4,7 +4,7 @@ from contextlib import closing
 import pytest
 
 import linkwright as lw
-from cluster.workers import Shards
+from distributed.workers import Shards
 from linkwright_services.solve.auto import Executors
 from many_groups import differences, reference, transcript
 
