@@ -154,3 +154,24 @@ def test_slider_pushed_into_its_stop_never_passes_it(is_closure):
     assert result.unmet[0].obstacles == (("upper limit", "joint", "slide"),)
     linkage.set_link_target("cart", (-7, 0, 0))
     assert linkage.solve().status == "converged"
+
+
+def test_tall_taut_tower_follows_a_wide_sway():
+    tower = lw.examples.tower(600)
+    top = tower.pose("top")
+    poses = [lw.Pose((60 * np.sin(angle), 0, 0)) @ top for angle in np.linspace(0, np.pi / 2, 26)]
+    assert tower.follow(links={"top": poses}).status == "converged"
+    assert distance(tower.pose("top"), poses[-1]) < 1e-6
+    assert widest_gap(tower) < 1e-6
+
+
+def test_deck_between_two_taut_legs_does_not_drift():
+    robot = lw.examples.hexapod()
+    for leg in range(1, 7):
+        robot.lock_link(f"Foot{leg}")
+    robot.set_link_target("Body", robot.pose("Body") @ lw.Pose(rpy=(0, 0, 3)))
+    assert robot.solve().status == "stalled"
+    settled = list(robot.positions().values())
+    for _ in range(5):
+        robot.solve()
+    assert list(robot.positions().values()) == pytest.approx(settled, abs=1e-6)
