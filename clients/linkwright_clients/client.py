@@ -3,17 +3,14 @@
 import uuid
 from collections.abc import Mapping
 
-from linkwright.checks import as_mapping, as_name, as_number, shown
-from linkwright.errors import InputError
+from linkwright.checks import as_name
 from linkwright.interface import LinkageInterface
-from linkwright.linkage.closures import coordinates_of
-from linkwright.linkage.model import Model
-from linkwright.motion.columns import column_limits, columns_of
-from linkwright_api import fragments, models, motions, solving
-from linkwright_api.v1 import gateway_service_pb2, model_service_pb2
+from linkwright_api import fragments, models, solving
+from linkwright_api.v1 import model_service_pb2
 from linkwright_api.v1.model_pb2 import ModelReference
+from linkwright_clients.campaign_calls import CampaignCalls
 from linkwright_clients.endpoints import Endpoints
-from linkwright_clients.robot import Robot
+from linkwright_clients.robot_calls import RobotCalls
 from linkwright_clients.shared_linkage import SharedLinkage
 
 
@@ -30,7 +27,7 @@ def connect(
     return Client(Endpoints(address, token, elsewhere or {}))
 
 
-class Client:
+class Client(RobotCalls, CampaignCalls):
     """Shared models and robots. `connect` gives one, and threads may share it."""
 
     def __init__(self, endpoints: Endpoints) -> None:
@@ -57,7 +54,7 @@ class Client:
             executor: Where the result's solves run: "auto", "local" (in the service) or "ray".
         """
         solving.as_executor(executor)
-        model, service = _model_of(linkage).copy(), self._endpoints.model
+        model, service = models.model_of(linkage).copy(), self._endpoints.model
         request = model_service_pb2.CreateModelRequest(
             name=_model_name(name),
             model_json=models.model_to_json(model),
@@ -83,52 +80,6 @@ class Client:
         request = model_service_pb2.DeleteModelRequest(model=ModelReference(name=_model_name(name)))
         service.call(service.stub.DeleteModel, request, may_repeat=False)
 
-    def add_simulated_robot(
-        self, name: str, linkage: LinkageInterface, *, positions: Mapping[str, float] | None = None
-    ) -> Robot:
-        """Give the gateway a new robot, with the real joints and the limits of a linkage.
-
-        Args:
-            name: Any text that no robot has as its name.
-            linkage: The robot starts at its positions.
-            positions: Other positions to start at, by the name of a trajectory's column.
-        """
-        model, gateway = _model_of(linkage), self._endpoints.gateway
-        start = {column: coordinates_of(model, joint)[k] for column, joint, k in columns_of(model)}
-        for column, position in as_mapping(positions or {}, "positions", start).items():
-            start[column] = as_number(position, f"the position of {column!r}")
-        robot = motions.robot_to_message(_robot_name(name), column_limits(model), start.values())
-        request = gateway_service_pb2.AddSimulatedRobotRequest(robot=robot)
-        gateway.call(gateway.stub.AddSimulatedRobot, fragments.split(request), may_repeat=False)
-        return Robot(gateway, name)
-
-    def robot(self, name: str) -> Robot:
-        """Return a robot that the gateway has."""
-        robot = Robot(self._endpoints.gateway, _robot_name(name))
-        robot.positions()  # So that a wrong name fails here.
-        return robot
-
-    def robot_names(self) -> list[str]:
-        """List the robots, sorted."""
-        gateway, request = self._endpoints.gateway, gateway_service_pb2.ListRobotsRequest()
-        return list(gateway.call(gateway.stub.ListRobots, request).names)
-
-    def remove_robot(self, name: str) -> None:
-        """Have the gateway forget a robot that is at rest."""
-        gateway = self._endpoints.gateway
-        request = gateway_service_pb2.RemoveRobotRequest(robot=_robot_name(name))
-        gateway.call(gateway.stub.RemoveRobot, request, may_repeat=False)
-
 
 def _model_name(name: object) -> str:
     return as_name(name, "the name of a model")
-
-
-def _robot_name(name: object) -> str:
-    return as_name(name, "the name of a robot")
-
-
-def _model_of(linkage: object) -> Model:
-    if not isinstance(linkage, LinkageInterface):
-        raise InputError(f"a Linkage is needed, not {shown(linkage)}")
-    return linkage._read()

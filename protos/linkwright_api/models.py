@@ -8,6 +8,7 @@ from pydantic_core import PydanticSerializationError, from_json, to_json
 from linkwright.checks import shown
 from linkwright.errors import InputError, ServiceError
 from linkwright.formats import native
+from linkwright.interface import LinkageInterface
 from linkwright.linkage.edit import MOST_EDITS_IN_BATCH, Edit, check_call
 from linkwright.linkage.model import Change, Model
 from linkwright_api.v1 import model_pb2
@@ -91,3 +92,10 @@ class Mirror:
             self.model.apply(change)
             self.revision = update.revision
         return change.label
+
+
+def model_of(linkage: object) -> Model:
+    """Return the present model of a local or a shared linkage."""
+    if not isinstance(linkage, LinkageInterface):
+        raise InputError(f"a Linkage is needed, not {shown(linkage)}")
+    return linkage._read()
