@@ -1,0 +1,32 @@
+"""How the gateway talks to robots."""
+
+from linkwright.checks import Floats
+from linkwright_services.gateway.drivers.faults import Fault, Injectable
+from linkwright_services.gateway.drivers.protocol import Driver, Feedback, Setpoint
+from linkwright_services.gateway.drivers.robots_file import RobotSpec, Tolerances, load_robots
+from linkwright_services.gateway.drivers.simulator import Simulator
+
+__all__ = [
+    "Driver",
+    "Fault",
+    "Feedback",
+    "Injectable",
+    "RobotSpec",
+    "Setpoint",
+    "Simulator",
+    "Tolerances",
+    "load_robots",
+]
+
+
+class SimulatedDriver:
+    """What the playback thread drives, until the control loop replaces it."""
+
+    def __init__(self, positions: Floats) -> None:
+        self._positions = positions
+
+    def command(self, setpoints: Floats) -> None:
+        self._positions = setpoints.copy()
+
+    def read(self) -> Floats:
+        return self._positions
