@@ -266,7 +266,7 @@ class CampaignStep(_message.Message):
 
     @_builtins.property
     def stiffness(self) -> Global___CampaignStep.JointValues:
-        """Changes the stiffness of these joints."""
+        """Changes the stiffness of these joints, in N m/rad or N/m. NaN is a joint's usual one."""
 
     @_builtins.property
     def measure(self) -> Global___CampaignStep.Measure:
@@ -322,8 +322,8 @@ class Sense(_message.Message):
         """Of a joint, in m or rad."""
         KIND_EFFORT: Sense._Kind.ValueType  # 2
         """Of a joint, in N or N m."""
-        KIND_SENSOR: Sense._Kind.ValueType  # 3
-        """One of the driver's own."""
+        KIND_SIGNAL: Sense._Kind.ValueType  # 3
+        """Anything else that the driver reports."""
 
     class Kind(_Kind, metaclass=_KindEnumTypeWrapper): ...
     KIND_UNSPECIFIED: Sense.Kind.ValueType  # 0
@@ -332,15 +332,15 @@ class Sense(_message.Message):
     """Of a joint, in m or rad."""
     KIND_EFFORT: Sense.Kind.ValueType  # 2
     """Of a joint, in N or N m."""
-    KIND_SENSOR: Sense.Kind.ValueType  # 3
-    """One of the driver's own."""
+    KIND_SIGNAL: Sense.Kind.ValueType  # 3
+    """Anything else that the driver reports."""
 
     KIND_FIELD_NUMBER: _builtins.int
     NAME_FIELD_NUMBER: _builtins.int
     kind: Global___Sense.Kind.ValueType
     """What sort of number."""
     name: _builtins.str
-    """The joint or the sensor."""
+    """The joint or the signal."""
     def __init__(
         self,
         *,

@@ -3,8 +3,8 @@
 isort:skip_file
 The messages in a recording, which is an MCAP file. Units are SI, and angles are in radians.
 
-A file holds one robot. Its metadata record "linkwright" has `version`, `robot`, and as JSON
-lists `joints` and `sensors`, which give the order of the values below.
+A file holds one robot. Its metadata record "linkwright" has `version`, `robot`, and
+`joints`: a JSON list that gives the order of the values below.
 """
 
 from collections import abc as _abc
@@ -32,6 +32,7 @@ class RecordedCommand(_message.Message):
     MOTION_FIELD_NUMBER: _builtins.int
     POSITIONS_FIELD_NUMBER: _builtins.int
     BASE_FIELD_NUMBER: _builtins.int
+    STIFFNESS_FIELD_NUMBER: _builtins.int
     clock: _builtins.float
     """The robot's own clock in seconds, which a speedup hurries. Only differences have a meaning."""
     motion: _builtins.int
@@ -44,6 +45,10 @@ class RecordedCommand(_message.Message):
     def base(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """A floating robot's root link as planned: x, y, z, qx, qy, qz, qw."""
 
+    @_builtins.property
+    def stiffness(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One for each joint, in N m/rad or N/m, with NaN for its usual one. Empty if all are usual."""
+
     def __init__(
         self,
         *,
@@ -51,10 +56,11 @@ class RecordedCommand(_message.Message):
         motion: _builtins.int = ...,
         positions: _abc.Iterable[_builtins.float] | None = ...,
         base: _abc.Iterable[_builtins.float] | None = ...,
+        stiffness: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["base", b"base", "clock", b"clock", "motion", b"motion", "positions", b"positions"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["base", b"base", "clock", b"clock", "motion", b"motion", "positions", b"positions", "stiffness", b"stiffness"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -66,60 +72,8 @@ class RecordedFeedback(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
-    CLOCK_FIELD_NUMBER: _builtins.int
-    POSITIONS_FIELD_NUMBER: _builtins.int
-    VELOCITIES_FIELD_NUMBER: _builtins.int
-    EFFORTS_FIELD_NUMBER: _builtins.int
-    SENSORS_FIELD_NUMBER: _builtins.int
-    BASE_FIELD_NUMBER: _builtins.int
-    clock: _builtins.float
-    """As in RecordedCommand."""
-    @_builtins.property
-    def positions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """One for each joint."""
-
-    @_builtins.property
-    def velocities(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """One for each joint, or none."""
-
-    @_builtins.property
-    def efforts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """One for each joint, or none."""
-
-    @_builtins.property
-    def sensors(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """One for each sensor."""
-
-    @_builtins.property
-    def base(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """A floating robot's root link, as planned where the robot does not report it."""
-
-    def __init__(
-        self,
-        *,
-        clock: _builtins.float = ...,
-        positions: _abc.Iterable[_builtins.float] | None = ...,
-        velocities: _abc.Iterable[_builtins.float] | None = ...,
-        efforts: _abc.Iterable[_builtins.float] | None = ...,
-        sensors: _abc.Iterable[_builtins.float] | None = ...,
-        base: _abc.Iterable[_builtins.float] | None = ...,
-    ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
-    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["base", b"base", "clock", b"clock", "efforts", b"efforts", "positions", b"positions", "sensors", b"sensors", "velocities", b"velocities"]  # noqa: Y015
-    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
-
-Global___RecordedFeedback: _TypeAlias = RecordedFeedback  # noqa: Y015
-
-@_typing.final
-class RecordedEvent(_message.Message):
-    """Something that happened to the robot. The topic is /events."""
-
-    DESCRIPTOR: _descriptor.Descriptor
-
     @_typing.final
-    class StiffnessEntry(_message.Message):
+    class SignalsEntry(_message.Message):
         DESCRIPTOR: _descriptor.Descriptor
 
         KEY_FIELD_NUMBER: _builtins.int
@@ -138,31 +92,71 @@ class RecordedEvent(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    CLOCK_FIELD_NUMBER: _builtins.int
+    POSITIONS_FIELD_NUMBER: _builtins.int
+    EFFORTS_FIELD_NUMBER: _builtins.int
+    SIGNALS_FIELD_NUMBER: _builtins.int
+    BASE_FIELD_NUMBER: _builtins.int
+    clock: _builtins.float
+    """As in RecordedCommand."""
+    @_builtins.property
+    def positions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One for each joint."""
+
+    @_builtins.property
+    def efforts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One for each joint, or none."""
+
+    @_builtins.property
+    def signals(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Whatever else is sensed, by name."""
+
+    @_builtins.property
+    def base(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """A floating robot's root link, as planned where the robot does not report it."""
+
+    def __init__(
+        self,
+        *,
+        clock: _builtins.float = ...,
+        positions: _abc.Iterable[_builtins.float] | None = ...,
+        efforts: _abc.Iterable[_builtins.float] | None = ...,
+        signals: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        base: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["base", b"base", "clock", b"clock", "efforts", b"efforts", "positions", b"positions", "signals", b"signals"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RecordedFeedback: _TypeAlias = RecordedFeedback  # noqa: Y015
+
+@_typing.final
+class RecordedEvent(_message.Message):
+    """Something that happened to the robot. The topic is /events."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
     KIND_FIELD_NUMBER: _builtins.int
     TEXT_FIELD_NUMBER: _builtins.int
     OPERATOR_FIELD_NUMBER: _builtins.int
-    STIFFNESS_FIELD_NUMBER: _builtins.int
     kind: _builtins.str
     """One word that a program can act on."""
     text: _builtins.str
     """What a person reads."""
     operator: _builtins.str
     """Who caused it, if someone did."""
-    @_builtins.property
-    def stiffness(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
-        """For the kind "stiffness": the new value of each joint that changed."""
-
     def __init__(
         self,
         *,
         kind: _builtins.str = ...,
         text: _builtins.str = ...,
         operator: _builtins.str = ...,
-        stiffness: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["kind", b"kind", "operator", b"operator", "stiffness", b"stiffness", "text", b"text"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["kind", b"kind", "operator", b"operator", "text", b"text"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -1,0 +1,1 @@
+"""Campaigns and recordings, on the side of the client."""
