@@ -27,7 +27,9 @@ Item = TypeVar("Item")
 
 _WORD = ir.IntType(64)
 _BYTES = ir.IntType(8).as_pointer()
-_CACHE_LINE, _LOOK_AHEAD = 64, 8192  # Bytes.
+_CACHE_LINE = 64
+_WIDE = 1024  # Bytes. A loop reads most of a narrower struct, and a few fields of a wider one.
+_LOOK_AHEAD = 6144  # Bytes.
 _STRUCTS: dict[str, type] = {}
 
 
@@ -205,10 +207,25 @@ def _store(builder: Any, kind: Any, address: Any, value: Any) -> None:
     builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=8)
 
 
+def _prefetch(builder: Any, kind: Any, address: Any, size: int) -> None:
+    """Fetch the same bytes of a later item: the processor's own prefetcher stops at each page."""
+    small = ir.IntType(32)
+    signature = ir.FunctionType(ir.VoidType(), [_BYTES, small, small, small])
+    function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+    ahead = _LOOK_AHEAD + -_LOOK_AHEAD % _size(kind)
+    for offset in range(ahead, ahead + size, _CACHE_LINE):
+        place = builder.gep(address, [_WORD(offset)])
+        builder.call(function, [place, small(0), small(3), small(1)])  # Read, keep, data.
+
+
 def _member(builder: Any, kind: Any, address: Any, name: str) -> tuple[_Field, Any]:
     struct = _STRUCTS[kind.name]
     offsets: Any = dtype_of(struct).fields
-    return _fields(struct)[name], builder.gep(address, [_WORD(offsets[name][1])], inbounds=True)
+    field = _fields(struct)[name]
+    place = builder.gep(address, [_WORD(offsets[name][1])], inbounds=True)
+    if _size(kind) > _WIDE:
+        _prefetch(builder, kind, place, field.size)
+    return field, place
 
 
 @infer_getattr
@@ -281,14 +298,6 @@ def _emit_cursor(_context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return cgutils.make_anonymous_struct(builder, [cgutils.alloca_once_value(builder, start), end])
 
 
-def _prefetch(builder: Any, address: Any) -> None:
-    """The processor's own prefetcher stops at each page, which a large group then waits for."""
-    small = ir.IntType(32)
-    kind = ir.FunctionType(ir.VoidType(), [_BYTES, small, small, small])
-    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-    builder.call(function, [address, small(0), small(3), small(1)])  # Read, keep, data.
-
-
 @lower_builtin("iternext", _CursorType)
 @iternext_impl(RefType.UNTRACKED)
 def _emit_next(context: Any, builder: Any, signature: Any, args: Any, result: Any) -> None:
@@ -298,8 +307,8 @@ def _emit_next(context: Any, builder: Any, signature: Any, args: Any, result: An
     has_more = builder.icmp_unsigned("<", address, end)
     result.set_valid(has_more)
     with builder.if_then(has_more):
-        if isinstance(item, StructType):
-            _prefetch(builder, builder.gep(address, [_WORD(_LOOK_AHEAD)]))
+        if isinstance(item, StructType) and _size(item) <= _WIDE:
+            _prefetch(builder, item, address, _size(item))
         result.yield_(_load(context, builder, item, address))
         builder.store(_advanced(builder, address, item, _WORD(1)), cursor)
 
