@@ -8,7 +8,8 @@ from linkwright.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 DEFAULT_PORT = 7400
-SERVICES = ("model", "analyze", "solve", "gateway")  # They listen on P, P+1, ... in this order.
+SERVICES = ("model", "analyze", "solve", "gateway")  # Those that speak gRPC.
+LISTENERS = (*SERVICES, "console")  # They listen on P, P+1, ... in this order.
 METRICS_OFFSET = 10  # Each serves /metrics this far above its own port.
 HIGHEST_PORT = 65535
 HIGHEST_FIRST_PORT = HIGHEST_PORT - METRICS_OFFSET - len(SERVICES)
@@ -31,8 +32,8 @@ def join_address(host: str, port: int) -> str:
 
 
 def service_port(first_port: int, service: str) -> int:
-    """Return the port of one of `SERVICES`, in a system that starts at `first_port`."""
-    return first_port + SERVICES.index(service)
+    """Return the port of one of `LISTENERS`, in a system that starts at `first_port`."""
+    return first_port + LISTENERS.index(service)
 
 
 def is_loopback(host: str) -> bool:
@@ -45,7 +46,7 @@ def is_loopback(host: str) -> bool:
 
 def taken_port(first_port: int) -> int | None:
     """Return a loopback port that a system at `first_port` needs and cannot have, if any."""
-    for service in SERVICES:
+    for service in LISTENERS:
         for offset in (0, METRICS_OFFSET):
             port = service_port(first_port, service) + offset
             try:

@@ -9,7 +9,7 @@ from services.running import shared_system
 
 @pytest.fixture
 def system():
-    return shared_system()
+    return shared_system(ray=True)
 
 
 @pytest.fixture

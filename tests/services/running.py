@@ -1,6 +1,7 @@
 """One running system for all the tests of services and clients, and ways to disturb it."""
 
 import atexit
+import os
 import signal
 import subprocess
 import sys
@@ -41,19 +42,35 @@ def alive(processes):
 
 
 class System:
-    """`linkwright up`, as a user runs it."""
+    """`linkwright up`, as a user runs it. It ends with a `with` block, or at `stop`.
 
-    def __init__(self, folder):
-        self.folder, self.port = folder, free_port()
+    `flags` are more flags of `up`. Only the `services` named are started, and Ray only if `ray`.
+    """
+
+    def __init__(self, folder, *flags, ray=False, services=SERVICES, port=None, environment=None):
+        self.folder, self.port, self.services = Path(folder), port or free_port(), services
         self.address = f"127.0.0.1:{self.port}"
         command = [LINKWRIGHT, "up", "--dir", str(folder), "--port", str(self.port)]
-        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+        command += [f"--services={','.join(services)}", *([] if ray else ["--no-ray"])]
+        self.process = subprocess.Popen(
+            [*command, *map(str, flags)],
+            stdout=subprocess.PIPE,
+            text=True,
+            env={**os.environ, **(environment or {})},
+        )
         with self.process.stdout as output:
-            assert output.readline().startswith("ready")
+            self.announcement = output.readline()
+        assert self.announcement.startswith("ready"), f"up ended with {self.process.wait()}"
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        self.stop()
 
     def stop(self):
         self.process.send_signal(signal.SIGINT)
-        return self.process.wait(30)
+        return self.process.wait(90)
 
     def processes(self):
         return psutil.Process(self.process.pid).children(recursive=True)
@@ -68,8 +85,7 @@ class System:
         raise AssertionError(f"{name} is not running")
 
     def redis_url(self):
-        flags = self.part("model").cmdline()
-        return next(flag for flag in flags if flag.startswith("--redis=")).partition("=")[2]
+        return self.part(self.services[0]).environ()["LINKWRIGHT_REDIS"]
 
     def redis(self):
         return redis.Redis.from_url(self.redis_url(), protocol=2)
@@ -106,7 +122,8 @@ class System:
             with suppress(redis.RedisError), self.redis() as database:
                 return database.ping()
 
-        wait_until(lambda: all(map(self.is_serving, SERVICES)) and is_well(), 60)
+        services = [service for service in self.services if service in SERVICES]
+        wait_until(lambda: all(map(self.is_serving, services)) and is_well(), 60)
 
     @contextmanager
     def frozen(self, *names):
@@ -122,9 +139,9 @@ class System:
 
 
 @cache
-def shared_system():
+def shared_system(*, ray=False):
     folder = tempfile.TemporaryDirectory()
     # Far too long a path for a unix socket.
-    system = System(Path(folder.name) / ("a folder with a long name " * 5).strip())
+    system = System(Path(folder.name) / ("a folder with a long name " * 5).strip(), ray=ray)
     atexit.register(lambda: (system.stop(), folder.cleanup()))
     return system

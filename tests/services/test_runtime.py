@@ -93,7 +93,7 @@ def test_up_on_a_taken_folder_or_port_says_so(system, tmp_path):
 
 
 def test_up_leaves_no_process_however_it_ends_and_keeps_its_data(tmp_path):
-    killed = System(tmp_path)
+    killed = System(tmp_path, ray=True)
     try:
         processes = killed.processes()
         assert {"raylet", "redis-server"} <= set(map(psutil.Process.name, processes))

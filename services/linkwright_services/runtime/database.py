@@ -27,12 +27,18 @@ def texts(values: Iterable[bytes]) -> list[str]:
     return sorted(value.decode() for value in values)
 
 
-def open_database(url: str) -> Database:
-    """Connect to Redis, and refuse data of another schema version without touching it."""
+def open_database(url: str | None, *, lazy: bool = False) -> Database:
+    """Connect to Redis, and refuse data of another schema version without touching it.
+
+    Each new connection checks the version. If `lazy`, none is made before the first command.
+    """
+    if not url:
+        raise InputError("give the URL of Redis with --redis or LINKWRIGHT_REDIS")
     try:
         database: Database = redis.Redis.from_url(
             url,
             protocol=2,
+            redis_connect_func=_greet,
             socket_timeout=TIMEOUT_SECONDS,
             socket_connect_timeout=TIMEOUT_SECONDS,
             max_connections=_MOST_CONNECTIONS,
@@ -41,19 +47,38 @@ def open_database(url: str) -> Database:
         )
     except ValueError as error:
         raise InputError(f"the URL of Redis is not valid: {error}") from None
-    try:
-        database.set(key("schema"), SCHEMA_VERSION, nx=True)
-        version = database.get(key("schema")).decode()
-    except redis.RedisError as error:
-        raise unreachable(error) from None
-    if version != str(SCHEMA_VERSION):
-        raise InputError(
-            f"the data in Redis has schema version {version}, and this linkwright reads only "
-            f"version {SCHEMA_VERSION}. Upgrade linkwright."
-        )
+    if not lazy:
+        try:
+            database.ping()
+        except _SchemaError as error:
+            raise InputError(str(error)) from None
+        except redis.RedisError as error:
+            raise unreachable(error) from None
     return database
+
+
+class _SchemaError(redis.RedisError):
+    """A Redis error, so that the connection is closed and callers treat Redis as unusable."""
+
+
+def _greet(connection: Any) -> None:
+    def ask(*words: object) -> Any:
+        connection.send_command(*words)
+        return connection.read_response()
+
+    connection.on_connect()
+    if (version := ask("GET", key("schema"))) is None:
+        ask("SET", key("schema"), SCHEMA_VERSION, "NX")
+        version = ask("GET", key("schema"))
+    if version != b"%d" % SCHEMA_VERSION:
+        raise _SchemaError(
+            f"the data in Redis has schema version {version.decode(errors='replace')[:20]}, and "
+            f"this linkwright reads only version {SCHEMA_VERSION}. Upgrade linkwright."
+        )
 
 
 def unreachable(error: redis.RedisError) -> ServiceError:
     """Say that Redis failed."""
+    if isinstance(error, _SchemaError):
+        return ServiceError(str(error))
     return ServiceError(f"Redis is down, frozen or cannot write: {error}")

@@ -3,22 +3,20 @@
 `linkwright up` and `linkwright run` start this module as a process.
 """
 
-import argparse
 import fcntl
 import logging
+import socket
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from threading import Event
 
 from linkwright.errors import FileError, InputError, ServiceError
 from linkwright_api.addresses import (
-    LOOPBACK,
-    SERVICES,
-    join_address,
-    service_port,
-    taken_port,
+    LISTENERS,
+    METRICS_OFFSET,
 )
 from linkwright_services.runtime.process import (
     Child,
@@ -29,6 +27,12 @@ from linkwright_services.runtime.process import (
 )
 from linkwright_services.runtime.ray_cluster import LocalHead
 from linkwright_services.runtime.redis_server import start_redis
+from linkwright_services.runtime.settings import (
+    Settings,
+    check_exposure,
+    settings_from,
+    settings_parser,
+)
 
 _CHECK_SECONDS = 0.2
 _RETRY_SECONDS = 2.0
@@ -41,12 +45,15 @@ _log = logging.getLogger(__name__)
 class Supervisor:
     """Keeps the processes of one system alive."""
 
-    def __init__(self, folder: Path, sockets: Path, port: int, with_ray: bool, stop: Event) -> None:
-        self._folder, self._sockets, self._port = folder, sockets, port
-        self._with_ray, self._stop = with_ray, stop
+    def __init__(self, settings: Settings, sockets: Path, stop: Event) -> None:
+        self._folder, self._sockets, self._settings = settings.folder, sockets, settings
+        self._stop = stop
+        self._with_ray = "solve" in settings.services and not (
+            settings.no_ray or settings.ray_address
+        )
         self._children: dict[str, Child] = {}
         self._head: LocalHead | None = None
-        self._redis_url = ""
+        self._redis_url = settings.redis
 
     def start_missing(self) -> None:
         """Start each part that is not running, side by side, and wait until all are ready."""
@@ -64,7 +71,7 @@ class Supervisor:
 
     def stop(self) -> None:
         """End the services, and then what they depend on."""
-        for stage in (SERVICES, ("redis", "ray")):
+        for stage in (LISTENERS, ("redis", "ray")):
             names = [name for name in stage if name in self._children]
             for name in names:
                 self._children[name].ask_to_stop()
@@ -76,23 +83,25 @@ class Supervisor:
         if self._with_ray and "ray" not in children:
             self._head = LocalHead(log=self._logs("ray"))
             children["ray"] = self._head.child
-        if "redis" not in children:
+        if "redis" not in children and not self._settings.redis:
             socket = self._sockets / "redis.sock"
             children["redis"] = start_redis(self._folder / "redis", socket, self._logs("redis"))
             self._redis_url = children["redis"].wait_until_ready(self._stop)
-        for service in sorted(set(SERVICES) - set(children), key=lambda name: name == "solve"):
+        for service in sorted(
+            set(self._settings.services) - set(children), key=lambda name: name == "solve"
+        ):
             children[service] = self._start_service(service)
         for child in children.values():
             child.wait_until_ready(self._stop)
 
     def _start_service(self, service: str) -> Child:
-        port = service_port(self._port, service)
-        flags = [f"--host={LOOPBACK}", f"--port={port}", f"--redis={self._redis_url}"]
-        if service == "solve":
-            ray = self._children.get("ray")
-            flags.append(f"--ray-address={ray.wait_until_ready(self._stop) if ray else ''}")
+        settings = replace(self._settings, redis=self._redis_url)
+        if service == "solve" and (ray := self._children.get("ray")):
+            settings = replace(settings, ray_address=ray.wait_until_ready(self._stop))
         module = f"linkwright_services.{service}"
-        return Child(f"the {service} service", module, flags, self._logs(service))
+        return Child(
+            f"the {service} service", module, [], self._logs(service), settings.environment()
+        )
 
     def _end(self, name: str) -> None:
         child = self._children.pop(name, None)
@@ -139,20 +148,29 @@ def _mark_stopping(lock: Path) -> None:
         lock.write_text(_STOPPING)
 
 
+def _check_ports(settings: Settings) -> None:
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    for service in settings.services:
+        own = replace(settings, service=service).port
+        for port in (own, own + METRICS_OFFSET):
+            try:
+                socket.create_server((settings.host, port), family=family).close()
+            except OSError:
+                raise InputError(
+                    f"port {port} is taken or not allowed. Choose another --port."
+                ) from None
+
+
 def _run() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--dir", type=Path, help="by default, one that is removed at the end")
-    parser.add_argument("--port", type=int, required=True)
-    parser.add_argument("--no-ray", action="store_true")
-    flags = parser.parse_args()
+    parser = settings_parser("linkwright up", "Start Redis, Ray and every service, until Ctrl-C.")
+    settings = settings_from(parser.parse_args())
+    check_exposure(settings)
     stop = stop_requests()
     with ExitStack() as stack:
         sockets = Path(stack.enter_context(socket_folder()))
-        folder = (flags.dir or sockets / "data").absolute()
-        lock = stack.enter_context(_claim(folder))
-        if taken := taken_port(flags.port):
-            raise InputError(f"port {taken} is taken or not allowed. Choose another --port.")
-        supervisor = Supervisor(folder, sockets, flags.port, not flags.no_ray, stop)
+        lock = stack.enter_context(_claim(settings.folder))
+        _check_ports(settings)
+        supervisor = Supervisor(settings, sockets, stop)
         stack.callback(supervisor.stop)
         stack.callback(_mark_stopping, lock)
         try:
@@ -161,7 +179,7 @@ def _run() -> None:
             if stop.is_set():
                 return
             raise
-        announce_ready(join_address(LOOPBACK, flags.port))
+        announce_ready(f"at {settings.address_of('model')}, with data in {settings.folder}")
         while not stop.wait(_CHECK_SECONDS):
             try:
                 supervisor.start_missing()
