@@ -22,13 +22,15 @@ class Row(NamedTuple):
     measure: str
     value: float
     unit: str  # With its leading space, if it takes one.
-    must: float
+    must: float | None  # None for a figure with no goal.
     aim: float | None
     detail: str  # The absolute figures behind the value.
     more_is_better: bool = False
 
     @property
     def verdict(self) -> str:
+        if self.must is None:
+            return ""
         sign = 1 if self.more_is_better else -1
         if sign * self.value < sign * self.must:
             return "MISSED"

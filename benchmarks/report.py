@@ -11,8 +11,6 @@ from goals import ROWS, SCENES, Figures, Row, number
 from peers.process import PEERS
 from scaling import FAMILIES
 
-BEGIN, END = "<!-- figures: begin -->", "<!-- figures: end -->"
-
 
 def machine() -> str:
     lines = Path("/proc/cpuinfo").read_text(encoding="utf-8").splitlines()
@@ -40,12 +38,13 @@ def tables(sections: Mapping[str, Figures]) -> str:
     return text
 
 
-def write_between_markers(page: Path, text: str) -> None:
-    before, _, rest = page.read_text(encoding="utf-8").partition(BEGIN)
-    _, end, after = rest.partition(END)
-    if not end:
-        raise ValueError(f"{page} needs the lines {BEGIN} and {END}")
-    page.write_text(f"{before}{BEGIN}\n\n{text}\n\n{END}{after}", encoding="utf-8")
+def write_between_markers(page: Path, part: str, text: str) -> None:
+    begin, end = f"<!-- {part}: begin -->", f"<!-- {part}: end -->"
+    before, _, rest = page.read_text(encoding="utf-8").partition(begin)
+    _, found, after = rest.partition(end)
+    if not found:
+        raise ValueError(f"{page} needs the lines {begin} and {end}")
+    page.write_text(f"{before}{begin}\n\n{text}\n\n{end}{after}", encoding="utf-8")
 
 
 def plot(sections: Mapping[str, Figures], file: Path) -> None:
@@ -79,7 +78,8 @@ def plot(sections: Mapping[str, Figures], file: Path) -> None:
 
 
 def _cells(row: Row) -> tuple[str, ...]:
-    must = f"{'≥' if row.more_is_better else '≤'} {row.must:,g}{row.unit}"
+    sign = "≥" if row.more_is_better else "≤"
+    must = "" if row.must is None else f"{sign} {row.must:,g}{row.unit}"
     aim = f"{row.aim:g}{row.unit}" if row.aim else ""
     return row.measure, number(row.value) + row.unit, must, aim, row.verdict, row.detail
 

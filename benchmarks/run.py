@@ -18,36 +18,39 @@ PROJECT = Path(__file__).resolve().parents[1]
 ATHLETE = PROJECT.parent / "shared" / "robots" / "athlete" / "urdf" / "T12.URDF"
 THREAD_VARIABLES = ("LINKWRIGHT_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 
-# Each section's module and function. `goals.ROWS` turns what it returns into rows: a new
-# section needs an entry in both.
-SECTIONS = {
-    "peers": ("speed", "against_peers"),
-    "growth": ("scaling", "growth"),
-    "abstracted": ("speed", "abstracted_tower"),
-    "edit": ("scaling", "edit"),
-    "memory": ("fresh_process", "peak_memory"),
-    "start": ("fresh_process", "start_up"),
-    "latency": ("latency", "measure"),
-    "cluster": ("cluster", "measure"),
+# Each section's module and function, by the part of docs/performance.md that shows it. What the
+# function returns becomes rows through the module's `rows`, or else through `goals.ROWS`.
+PARTS = {
+    "solver": {
+        "peers": ("speed", "against_peers"),
+        "growth": ("scaling", "growth"),
+        "abstracted": ("speed", "abstracted_tower"),
+        "edit": ("scaling", "edit"),
+        "memory": ("fresh_process", "peak_memory"),
+        "start": ("fresh_process", "start_up"),
+        "latency": ("latency", "measure"),
+    },
+    "ray": {"cluster": ("cluster", "measure")},
 }
+SECTIONS = {name: place for sections in PARTS.values() for name, place in sections.items()}
 
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
+    parts = "; ".join(f"{part} ({', '.join(sections)})" for part, sections in PARTS.items())
+    parser.add_argument("names", nargs="*", help=f"parts or sections, by default all: {parts}")
     parser.add_argument(
         "--athlete", type=Path, metavar="URDF", help="ATHLETE's file; default: under ../shared"
     )
     parser.add_argument(
         "--write-docs",
         action="store_true",
-        help="also rewrite the figures in docs/performance.md, and docs/images/scaling.png",
+        help="also rewrite, in docs/performance.md, each part whose sections all ran",
     )
     arguments = parser.parse_args()
-    if unknown := set(arguments.sections) - set(SECTIONS):
-        parser.error(f"no section {min(unknown)!r}: choose from {', '.join(SECTIONS)}")
-    if arguments.write_docs and arguments.sections:
-        parser.error("--write-docs takes every figure from one run, so name no section")
+    if unknown := set(arguments.names) - {*PARTS, *SECTIONS}:
+        parser.error(f"no part or section {min(unknown)!r}: choose from {parts}")
+    arguments.sections = [s for name in arguments.names or PARTS for s in PARTS.get(name, [name])]
     if arguments.athlete and not arguments.athlete.is_file():
         parser.error(f"no file {arguments.athlete}")
     return arguments
@@ -57,6 +60,7 @@ def main() -> int:
     arguments = parse_arguments()
     # The libraries read these as they load, so nothing that uses numpy is imported before.
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+    import goals
     import report
 
     athlete = arguments.athlete or (ATHLETE if ATHLETE.is_file() else None)
@@ -64,9 +68,11 @@ def main() -> int:
     if athlete is None:
         notes.append("ATHLETE's file is absent: the shipped hexapod stands in for it.")
     sections, failures = {}, {}
-    for name in arguments.sections or SECTIONS:
-        module, function = SECTIONS[name]
-        measure, start = getattr(import_module(module), function), perf_counter()
+    for name in arguments.sections:
+        module = import_module(SECTIONS[name][0])
+        measure, start = getattr(module, SECTIONS[name][1]), perf_counter()
+        if name not in goals.ROWS:
+            goals.ROWS[name] = module.rows
         print(f"Measuring {name}...", file=sys.stderr)
         try:
             sections[name] = measure(athlete) if name == "peers" else measure()
@@ -75,19 +81,21 @@ def main() -> int:
             failures[name] = str(error)
         print(f"  {perf_counter() - start:.0f} s", file=sys.stderr)
 
-    notes += [f"FAILED, {name}: {error}" for name, error in failures.items()]
-    text = "\n\n".join([report.tables(sections), *notes])
-    print(text)
+    failed = [f"FAILED, {name}: {error}" for name, error in failures.items()]
+    print("\n\n".join([report.tables(sections), *notes, *failed]))
     out = PROJECT / "out"
     out.mkdir(exist_ok=True)
     rows = [row._asdict() | {"verdict": row.verdict} for row in report.rows_of(sections)]
-    record = {"notes": notes, "rows": rows, "sections": sections}
+    record = {"notes": notes + failed, "rows": rows, "sections": sections}
     (out / "bench.json").write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
     if "growth" in sections:
         report.plot(sections, out / "scaling.png")
-    if arguments.write_docs and not failures:
-        report.write_between_markers(PROJECT / "docs" / "performance.md", text)
-        report.plot(sections, PROJECT / "docs" / "images" / "scaling.png")
+    for part, names in PARTS.items():
+        if arguments.write_docs and names.keys() <= sections.keys():
+            text = "\n\n".join([report.tables({name: sections[name] for name in names}), *notes])
+            report.write_between_markers(PROJECT / "docs" / "performance.md", part, text)
+            if "growth" in names:
+                report.plot(sections, PROJECT / "docs" / "images" / "scaling.png")
     return 1 if failures else 0
 
 

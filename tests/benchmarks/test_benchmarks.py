@@ -114,6 +114,8 @@ def test_a_verdict_knows_which_way_is_better():
 
 def test_new_figures_replace_the_old_and_nothing_else(tmp_path):
     page = tmp_path / "page.md"
-    page.write_text(f"before\n{report.BEGIN}\nold\n{report.END}\nafter\n")
-    report.write_between_markers(page, "new")
-    assert page.read_text() == f"before\n{report.BEGIN}\n\nnew\n\n{report.END}\nafter\n"
+    begin, end = "<!-- ray: begin -->", "<!-- ray: end -->"
+    other = "<!-- solver: begin -->\nkept\n<!-- solver: end -->"
+    page.write_text(f"{other}\n{begin}\nold\n{end}\nafter\n")
+    report.write_between_markers(page, "ray", "new")
+    assert page.read_text() == f"{other}\n{begin}\n\nnew\n\n{end}\nafter\n"
