@@ -1,16 +1,19 @@
 """Faults, and things to sense, that can be put in a simulated robot's way."""
 
-import threading
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from math import inf
 from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
-from linkwright.checks import as_choice, as_name, as_number, as_numbers, as_positive
+from linkwright.checks import LARGEST_NUMBER, as_choice, as_name, as_number, as_numbers, as_positive
 from linkwright.errors import InputError
-from linkwright_services.gateway.drivers.protocol import Feedback
+from linkwright.formats.quantities import Dimension
+from linkwright.formats.yaml_tree import Node
+from linkwright_services.gateway.drivers.setup import JointSetup
 
 MOST_FAULTS = 1000
+
+Targets = Mapping[str, Collection[str]]  # The names of a robot's "joint"s, and of its "link"s.
 
 
 class Kind(NamedTuple):
@@ -31,6 +34,10 @@ KINDS = {
     "push": Kind("link", ("x", "y", "z")),  # A force at the link's centre of mass, in the world.
     "signal": Kind("name", ("value",)),
 }
+_TIMES = ("seconds", "after", "lasts")
+_LEFT_OUT = {"lower": -LARGEST_NUMBER, "upper": LARGEST_NUMBER, "lasts": inf} | dict.fromkeys(
+    ("x", "y", "z", "after"), 0.0
+)
 
 
 @dataclass(frozen=True)
@@ -55,8 +62,8 @@ class Injectable(Protocol):
         """End every injected fault, and put back those of the robots file."""
 
 
-def check_fault(fault: Fault, targets: Mapping[str, Collection[str]]) -> None:
-    """Refuse a fault that does not fit a robot, whose "joint" and "link" names are `targets`."""
+def check_fault(fault: Fault, targets: Targets) -> None:
+    """Refuse a fault that does not fit a robot."""
     kind = KINDS[as_choice(fault.kind, "kind of fault", KINDS)]
     what = f"a {fault.kind!r} fault"
     if kind.target is None:
@@ -78,56 +85,31 @@ def check_fault(fault: Fault, targets: Mapping[str, Collection[str]]) -> None:
         as_positive(fault.lasts, f"the time that {what} lasts")
 
 
-class Schedule:
-    """A simulated robot's clock, its faults, and what they do to its feedback."""
+def read_faults(node: Node | None, joints: Sequence[JointSetup], targets: Targets) -> list[Fault]:
+    """Read the `faults` of a robots file, where a target and each value have their own keys."""
+    items = node.items("faults") if node else []
+    if len(items) > MOST_FAULTS:
+        raise items[MOST_FAULTS].error(f"there are more faults than the limit of {MOST_FAULTS}")
+    dimensions = {joint.name: joint.dimension for joint in joints}
+    return [_read_fault(item, dimensions, targets) for item in items]
 
-    def __init__(self, targets: Mapping[str, Collection[str]], lasting: Collection[Fault]) -> None:
-        self.active: tuple[Fault, ...] = ()
-        self._targets = targets
-        self._now = 0.0
-        self._lasting = self._faults = tuple(lasting)  # Each `after` is a time on the clock.
-        self._lock = threading.Lock()
-        self._heard: tuple[float, Feedback] | None = None
-        self._is_obeying = True
-        self.advance(0.0)
 
-    def add(self, fault: Fault) -> None:
-        """Check a fault and add it. It acts from the next tick on."""
-        check_fault(fault, self._targets)
-        with self._lock:
-            kept = [f for f in self._faults if self._now < f.after + f.lasts]
-            if len(kept) >= MOST_FAULTS:
-                raise InputError(f"the robot has {MOST_FAULTS} faults, which is the limit")
-            self._faults = (*kept, replace(fault, after=self._now + fault.after))
+def _read_fault(node: Node, dimensions: Mapping[str, Dimension], targets: Targets) -> Fault:
+    with node.blamed():
+        name = node.mapping("a fault", required=("kind",))["kind"].name("kind")
+        kind = KINDS[as_choice(name, "kind of fault", KINDS)]
+        keys = [*([kind.target] if kind.target else []), *kind.values]
+        required = [key for key in keys if key not in _LEFT_OUT]
+        entries = node.mapping(f"a {name!r} fault", ("kind", *keys, "after", "lasts"), required)
+        target = entries[kind.target].name(kind.target) if kind.target else ""
 
-    def clear(self) -> None:
-        """Keep only the faults that the robot began with."""
-        with self._lock:
-            self._faults = self._lasting
+        def number(key: str) -> float:
+            dimension: Dimension = "time" if key in _TIMES else "plain number"
+            if key in ("lower", "upper"):
+                dimension = dimensions.get(target, "length or angle")
+            return entries[key].number(key, dimension) if key in entries else _LEFT_OUT[key]
 
-    def advance(self, seconds: float) -> None:
-        """Begin a tick."""
-        if self._faults or self.active:
-            self.active = tuple(f for f in self._faults if f.after <= self._now < f.after + f.lasts)
-        self._now += seconds
-
-    def obeys(self, is_holding: bool) -> bool:
-        """Tell whether this tick's setpoint counts: none does from a reported fault to a hold."""
-        if any(fault.kind == "reported" for fault in self.active):
-            self._is_obeying = False
-        elif is_holding:
-            self._is_obeying = True
-        return self._is_obeying
-
-    def told(self, truth: Feedback) -> Feedback:
-        """Return what the gateway hears of the robot's true state."""
-        for fault in self.active:
-            if fault.kind == "silent" and self._heard:
-                then, feedback = self._heard
-                return replace(feedback, age=self._now - then)
-            if fault.kind == "reported":
-                truth = replace(truth, fault=fault.target)
-            elif fault.kind == "signal":
-                truth = replace(truth, signals={**truth.signals, fault.target: fault.values[0]})
-        self._heard = self._now, truth
-        return truth
+        values = tuple(map(number, kind.values))
+        fault = Fault(name, target, values, number("after"), number("lasts"))
+        check_fault(fault, targets)
+    return fault
