@@ -1,0 +1,1 @@
+"""Every robot's commands, feedback and events, in MCAP files that rotate."""
