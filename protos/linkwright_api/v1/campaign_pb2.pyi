@@ -689,7 +689,6 @@ class CampaignProgress(_message.Message):
     INSTRUCTION_FIELD_NUMBER: _builtins.int
     JOINT_NAMES_FIELD_NUMBER: _builtins.int
     PLANNED_FIELD_NUMBER: _builtins.int
-    HELD_FIELD_NUMBER: _builtins.int
     SENSED_FIELD_NUMBER: _builtins.int
     REACHED_FIELD_NUMBER: _builtins.int
     REACHED_IS_EXACT_FIELD_NUMBER: _builtins.int
@@ -720,12 +719,8 @@ class CampaignProgress(_message.Message):
         """Where the plan has the robot before this step."""
 
     @_builtins.property
-    def held(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """The setpoints that the robot held when the campaign last left it at rest."""
-
-    @_builtins.property
     def sensed(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """The positions that the robot reported then."""
+        """What the robot reported when that step was cut short."""
 
     @_builtins.property
     def stiffness(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
@@ -740,7 +735,6 @@ class CampaignProgress(_message.Message):
         instruction: _builtins.int = ...,
         joint_names: _abc.Iterable[_builtins.str] | None = ...,
         planned: _abc.Iterable[_builtins.float] | None = ...,
-        held: _abc.Iterable[_builtins.float] | None = ...,
         sensed: _abc.Iterable[_builtins.float] | None = ...,
         reached: _builtins.float = ...,
         reached_is_exact: _builtins.bool = ...,
@@ -749,7 +743,7 @@ class CampaignProgress(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["status", b"status"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["events", b"events", "held", b"held", "instruction", b"instruction", "joint_names", b"joint_names", "planned", b"planned", "reached", b"reached", "reached_is_exact", b"reached_is_exact", "revision", b"revision", "sensed", b"sensed", "status", b"status", "stiffness", b"stiffness", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["events", b"events", "instruction", b"instruction", "joint_names", b"joint_names", "planned", b"planned", "reached", b"reached", "reached_is_exact", b"reached_is_exact", "revision", b"revision", "sensed", b"sensed", "status", b"status", "stiffness", b"stiffness", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
