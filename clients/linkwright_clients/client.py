@@ -1,30 +1,61 @@
 """The way in to a running system."""
 
+import os
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from os import PathLike
 
-from linkwright.checks import as_name
+from linkwright.checks import as_name, shown
+from linkwright.errors import InputError
 from linkwright.interface import LinkageInterface
 from linkwright_api import fragments, models, solving
 from linkwright_api.v1 import model_service_pb2
 from linkwright_api.v1.model_pb2 import ModelReference
 from linkwright_clients.campaign_calls import CampaignCalls
+from linkwright_clients.channels import Credentials
 from linkwright_clients.endpoints import Endpoints
 from linkwright_clients.robot_calls import RobotCalls
 from linkwright_clients.shared_linkage import SharedLinkage
 
 
 def connect(
-    address: str, token: str | None = None, *, elsewhere: Mapping[str, str] | None = None
+    address: str,
+    token: str | None = None,
+    *,
+    ca: str | PathLike[str] | None = None,
+    elsewhere: Mapping[str, str | Sequence[str]] | None = None,
+    name: str | None = None,
 ) -> "Client":
     """Return a client, to use in a `with` block. The first call to a service connects to it.
 
     Args:
         address: HOST:PORT of the model service. The other services are on the next ports.
-        token: Sent with every call.
-        elsewhere: HOST:PORT of any of "analyze", "solve" and "gateway" that is somewhere else.
+        token: An operator's token.
+        ca: The file of the authority that signed the services' certificate, which turns TLS on.
+            TLS is always on for another machine, by default with the public authorities.
+        elsewhere: HOST:PORT of any of "model", "analyze", "solve" and "gateway" that is somewhere
+            else. A list gives the replicas of one of the first three.
+        name: What to be called on a system without operators. A token's own name overrides it.
     """
-    return Client(Endpoints(address, token, elsewhere or {}))
+    return Client(Endpoints(address, Credentials(token, ca, name), elsewhere or {}))
+
+
+def connect_from_environment(address: str) -> "Client":
+    """Connect as every command does: by LINKWRIGHT_TOKEN, LINKWRIGHT_CA and LINKWRIGHT_ELSEWHERE.
+
+    All the client's calls have one request id, which ties them together in the services' logs.
+    """
+    token, ca, places = (
+        os.environ.get(f"LINKWRIGHT_{setting}", "").strip() or None
+        for setting in ("TOKEN", "CA", "ELSEWHERE")
+    )
+    elsewhere: dict[str, list[str]] = {}
+    for place in (places or "").replace(",", " ").split():
+        service, is_pair, other = place.partition("=")
+        if not is_pair:
+            raise InputError(f"LINKWRIGHT_ELSEWHERE lists SERVICE=HOST:PORT, not {shown(place)}")
+        elsewhere.setdefault(service, []).append(other)
+    return Client(Endpoints(address, Credentials(token, ca, is_one_request=True), elsewhere))
 
 
 class Client(RobotCalls, CampaignCalls):

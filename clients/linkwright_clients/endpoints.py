@@ -1,43 +1,48 @@
 """The four services of one system."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from linkwright.checks import as_choice, as_mapping
+from linkwright.checks import as_choice, as_list, as_mapping
 from linkwright.errors import InputError
 from linkwright_api import addresses
 from linkwright_api.v1.analyze_service_pb2_grpc import AnalyzeServiceStub
+from linkwright_api.v1.campaign_service_pb2_grpc import CampaignServiceStub
 from linkwright_api.v1.gateway_service_pb2_grpc import GatewayServiceStub
 from linkwright_api.v1.model_service_pb2_grpc import ModelServiceStub
+from linkwright_api.v1.recording_service_pb2_grpc import RecordingServiceStub
 from linkwright_api.v1.solve_service_pb2_grpc import SolveServiceStub
+from linkwright_clients.channels import Channel, Credentials
 from linkwright_clients.transport import Endpoint
 
-_LONGEST_TOKEN = 4096
+_MOST_REPLICAS = {"model": 16, "analyze": 16, "solve": 16, "gateway": 1}
 
 
 class Endpoints:
     """A channel to each service. None connects before its first call."""
 
-    def __init__(self, address: str, token: str | None, elsewhere: Mapping[str, str]) -> None:
+    def __init__(
+        self, address: str, credentials: Credentials, elsewhere: Mapping[str, str | Sequence[str]]
+    ) -> None:
         host, port = addresses.split_address(address)
         if port > addresses.HIGHEST_FIRST_PORT:
             raise InputError(f"the port must be at most {addresses.HIGHEST_FIRST_PORT}, not {port}")
-        if token is not None and not _is_token(token):
-            raise InputError(f"a token is at most {_LONGEST_TOKEN} printable ASCII characters")
-        places = {name: (host, addresses.service_port(port, name)) for name in addresses.SERVICES}
-        for name, other in as_mapping(elsewhere, "elsewhere").items():
-            places[as_choice(name, "service", places)] = addresses.split_address(other)
-        at = {name: addresses.join_address(*place) for name, place in places.items()}
-        self.model = Endpoint("model", at["model"], ModelServiceStub, token)
-        self.analyze = Endpoint("analyze", at["analyze"], AnalyzeServiceStub, token)
-        self.solve = Endpoint("solve", at["solve"], SolveServiceStub, token)
-        self.gateway = Endpoint("gateway", at["gateway"], GatewayServiceStub, token)
+        places = {name: [(host, addresses.service_port(port, name))] for name in _MOST_REPLICAS}
+        for name, given in as_mapping(elsewhere, "elsewhere").items():
+            most = _MOST_REPLICAS[as_choice(name, "service", places)]
+            others = [given] if isinstance(given, str) else as_list(given, f"elsewhere[{name!r}]")
+            if not 1 <= len(others) <= most:
+                raise InputError(f"give the {name} service at least 1 address and at most {most}")
+            places[name] = [addresses.split_address(other) for other in others]
+        self.credentials = credentials
+        self._channels = {name: Channel(name, at, credentials) for name, at in places.items()}
+        self.model = Endpoint(self._channels["model"], ModelServiceStub)
+        self.analyze = Endpoint(self._channels["analyze"], AnalyzeServiceStub)
+        self.solve = Endpoint(self._channels["solve"], SolveServiceStub)
+        self.gateway = Endpoint(self._channels["gateway"], GatewayServiceStub)
+        self.campaigns = Endpoint(self._channels["gateway"], CampaignServiceStub)
+        self.recordings = Endpoint(self._channels["gateway"], RecordingServiceStub)
 
     def close(self) -> None:
         """Close every channel."""
-        for endpoint in (self.model, self.analyze, self.solve, self.gateway):
-            endpoint.close()
-
-
-def _is_token(token: object) -> bool:
-    is_text = isinstance(token, str) and token.isascii() and token.isprintable()
-    return is_text and len(str(token)) <= _LONGEST_TOKEN
+        for channel in self._channels.values():
+            channel.close()

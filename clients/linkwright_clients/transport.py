@@ -1,4 +1,4 @@
-"""Channels to the services, on which a service that is down or frozen is an error, not a hang."""
+"""Calls to the services, in which a service that is down or frozen is an error, not a hang."""
 
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -10,27 +10,13 @@ import grpc
 
 from linkwright.errors import LinkwrightError, ServiceError
 from linkwright_api import fragments
-from linkwright_api.errors import ERROR_KEY, LARGEST_METADATA_BYTES, error_from_message
+from linkwright_api.errors import ERROR_KEY, error_from_message
 from linkwright_api.v1.common_pb2 import Error
+from linkwright_clients.channels import Channel, Metadata
 
 RETRY_SECONDS = 3.0
 _RETRY_PAUSE_SECONDS = 0.1
-_OPTIONS = (
-    # gRPC answers pings outside Python, so a busy service passes and a frozen one does not.
-    ("grpc.keepalive_time_ms", 1000),
-    ("grpc.keepalive_timeout_ms", 4000),
-    ("grpc.http2.ping_timeout_ms", 4000),
-    ("grpc.http2.max_pings_without_data", 0),
-    ("grpc.min_reconnect_backoff_ms", 3000),  # Despite its name, the time allowed to connect.
-    ("grpc.initial_reconnect_backoff_ms", 100),
-    ("grpc.max_reconnect_backoff_ms", 300),
-    ("grpc.use_local_subchannel_pool", 1),
-    ("grpc.enable_retries", 0),
-    ("grpc.enable_http_proxy", 0),
-    ("grpc.service_config_disable_resolution", 1),
-    ("grpc.max_metadata_size", LARGEST_METADATA_BYTES),
-    ("grpc.max_receive_message_length", 16 << 20),
-)
+_LOST = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
 
 Stub = TypeVar("Stub")
 Result = TypeVar("Result")
@@ -44,55 +30,54 @@ class Endpoint(Generic[Stub]):
         stub: Its calls. Pass one to `call` or `stream`, or make it inside `translated`.
     """
 
-    def __init__(
-        self, service: str, address: str, stub: Callable[[Any], Stub], token: str | None
-    ) -> None:
-        self._description = f"the {service} service at {address}"
-        self._channel = grpc.insecure_channel(f"dns:///{address}", _OPTIONS)
-        self._is_closed = False
-        self.stub = stub(self._channel)
-        self.metadata = (("authorization", f"Bearer {token}"),) if token else None
+    def __init__(self, channel: Channel, stub: Callable[[Any], Stub]) -> None:
+        self._channel = channel
+        self.stub = stub(channel)
 
-    def close(self) -> None:
-        """Cancel the calls that are under way, and allow no more."""
-        self._is_closed = True
-        self._channel.close()
+    @property
+    def metadata(self) -> Metadata:
+        """What a new call carries: the token, and a request id."""
+        return self._channel.credentials.metadata()
 
     @contextmanager
     def translated(self) -> Iterator[None]:
         """Raise the failure of a call in the block as a `LinkwrightError`."""
-        if self._is_closed:
+        if self._channel.is_closed:
             raise ServiceError("the client is closed")
         try:
             yield
         except grpc.RpcError as failure:
             raise self._error(failure) from None
+        except ValueError:  # How gRPC refuses a call on a channel that another thread closed.
+            if self._channel.is_closed:
+                raise ServiceError("the client is closed") from None
+            raise
 
     def call(self, method: Callable[..., Result], request: Any, may_repeat: bool = True) -> Result:
         """Make a call that has one response. A list is a stream of requests.
 
         A call that is safe to repeat rides out a short restart of the service.
         """
-        patience = Patience()
+        patience, metadata = Patience(), self.metadata
         while True:
             with self.translated():
                 try:
-                    return method(_sendable(request), metadata=self.metadata)
+                    return method(_sendable(request), metadata=metadata)
                 except grpc.RpcError as failure:
-                    if not (may_repeat and patience.allows_retry(failure)):
+                    if not self.may_retry(failure, patience, may_repeat):
                         raise
 
     def stream(self, method: Callable[..., Iterator[M]], request: Any) -> Generator[M, None, None]:
         """Yield the whole responses of a call that is safe to repeat. A repeat starts again."""
-        patience = Patience()
+        patience, metadata = Patience(), self.metadata
         while True:
             with self.translated():
-                call: Any = method(_sendable(request), metadata=self.metadata)
+                call: Any = method(_sendable(request), metadata=metadata)
                 try:
                     yield from fragments.joined(call)
                     return
                 except grpc.RpcError as failure:
-                    if not patience.allows_retry(failure):
+                    if not self.may_retry(failure, patience):
                         raise
                 finally:
                     call.cancel()
@@ -101,19 +86,40 @@ class Endpoint(Generic[Stub]):
         """Return the last whole response of a call that is safe to repeat."""
         return list(self.stream(method, request))[-1]
 
+    def may_retry(self, failure: Any, patience: "Patience", may_repeat: bool = True) -> bool:
+        """Tell whether to make a failed call again, and pause first if so."""
+        sent = _sent_error(failure)
+        if is_lost := failure.code() in _LOST and not self._channel.is_closed:
+            self._channel.choose_again()
+            if may_repeat and patience.replicas_tried < self._channel.replicas - 1:
+                patience.replicas_tried += 1  # A frozen one has used up the time by itself.
+                return True
+        was_not_begun = sent is not None and sent.too_fast
+        return (was_not_begun or (is_lost and may_repeat)) and patience.pause()
+
     def _error(self, failure: Any) -> LinkwrightError:
-        for key, value in failure.trailing_metadata() or ():
-            if key == ERROR_KEY:
-                return error_from_message(Error.FromString(value))
-        if self._is_closed:
+        if sent := _sent_error(failure):
+            return error_from_message(sent)
+        if self._channel.is_closed:
             return ServiceError("the client is closed")
+        code, details = failure.code(), failure.details() or ""
         problems = {
-            grpc.StatusCode.UNAVAILABLE: "is down or does not answer. Is `linkwright up` running?",
-            grpc.StatusCode.RESOURCE_EXHAUSTED: f"has no room for the call: {failure.details()}",
+            grpc.StatusCode.UNAVAILABLE: self._channel.why_unreachable(details),
+            grpc.StatusCode.CANCELLED: "ended the call: it is shutting down, or the token was "
+            "revoked",
+            grpc.StatusCode.RESOURCE_EXHAUSTED: f"has no room for the call: {details}",
             grpc.StatusCode.UNIMPLEMENTED: "does not know this call. Is the port right?",
         }
-        problem = problems.get(failure.code(), f"broke off the call: {failure.details()}")
-        return ServiceError(f"{self._description} {problem}")
+        problem = problems.get(code, f"broke off the call: {details}")
+        error = ServiceError(f"{self._channel.description} {problem}")
+        if code in _LOST:
+            self._channel.choose_again()
+        return error
+
+
+def _sent_error(failure: Any) -> Error | None:
+    sent = dict(failure.trailing_metadata() or ()).get(ERROR_KEY)
+    return None if sent is None else Error.FromString(sent)
 
 
 def _sendable(request: Any) -> Any:
@@ -125,10 +131,11 @@ class Patience:
 
     def __init__(self) -> None:
         self._deadline = time.monotonic() + RETRY_SECONDS
+        self.replicas_tried = 0
 
-    def allows_retry(self, failure: Any) -> bool:
-        """Tell whether to try again after a failed call, and pause first if so."""
-        if failure.code() != grpc.StatusCode.UNAVAILABLE or time.monotonic() > self._deadline:
+    def pause(self) -> bool:
+        """Wait a moment before another try, or tell that the time is up."""
+        if time.monotonic() > self._deadline:
             return False
         time.sleep(_RETRY_PAUSE_SECONDS)
         return True

@@ -36,7 +36,7 @@ def watched(
                 if failure.code() == grpc.StatusCode.DEADLINE_EXCEEDED:
                     return
                 patience = Patience() if is_connected else patience
-                if not patience.allows_retry(failure):
+                if not service.may_retry(failure, patience):
                     raise
             finally:
                 call.cancel()

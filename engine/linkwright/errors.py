@@ -51,7 +51,11 @@ class ServiceError(LinkwrightError):
 
 
 class ConflictError(LinkwrightError):
-    """A shared model is not at the revision that the call expected, or its name is taken."""
+    """A revision is stale, a name is taken, or another operator's claim or work is in the way."""
+
+
+class AccessError(LinkwrightError):
+    """The token is missing or not valid, or its operator may not do this."""
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> UnknownNameError:

@@ -6,6 +6,8 @@ from linkwright import errors
 from linkwright_api.v1.common_pb2 import Error
 
 ERROR_KEY = "linkwright-error-bin"
+REQUEST_ID_KEY = "x-request-id"
+NAME_KEY = "linkwright-name-bin"  # What a caller calls itself, where there are no operators.
 LONGEST_MESSAGE = 20_000
 LARGEST_METADATA_BYTES = 1 << 20
 
@@ -17,6 +19,7 @@ _KINDS = (
     (errors.InputError, Error.KIND_INPUT, grpc.StatusCode.INVALID_ARGUMENT),
     (errors.MotionError, Error.KIND_MOTION, grpc.StatusCode.FAILED_PRECONDITION),
     (errors.ConflictError, Error.KIND_CONFLICT, grpc.StatusCode.ABORTED),
+    (errors.AccessError, Error.KIND_ACCESS, grpc.StatusCode.PERMISSION_DENIED),
     (errors.ServiceError, Error.KIND_SERVICE, grpc.StatusCode.UNAVAILABLE),
     (errors.LinkwrightError, Error.KIND_UNSPECIFIED, grpc.StatusCode.UNKNOWN),
 )

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1elinkwright_api/v1/common.proto\x12\x11linkwright_api.v1\"&\n\x08\x46ragment\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x12\x0c\n\x04last\x18\x02 \x01(\x08\"\xed\x01\n\x05\x45rror\x12+\n\x04kind\x18\x01 \x01(\x0e\x32\x1d.linkwright_api.v1.Error.Kind\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x0c\n\x04name\x18\x03 \x01(\t\"\x97\x01\n\x04Kind\x12\x14\n\x10KIND_UNSPECIFIED\x10\x00\x12\x0e\n\nKIND_INPUT\x10\x01\x12\x15\n\x11KIND_UNKNOWN_NAME\x10\x02\x12\r\n\tKIND_RULE\x10\x03\x12\r\n\tKIND_FILE\x10\x04\x12\x0f\n\x0bKIND_MOTION\x10\x05\x12\x10\n\x0cKIND_SERVICE\x10\x06\x12\x11\n\rKIND_CONFLICT\x10\x07\"&\n\x05\x41rray\x12\r\n\x05shape\x18\x01 \x03(\x04\x12\x0e\n\x06values\x18\x02 \x01(\x0c\"\x9f\x01\n\nTrajectory\x12\x13\n\x0bjoint_names\x18\x01 \x03(\t\x12+\n\tpositions\x18\x02 \x01(\x0b\x32\x18.linkwright_api.v1.Array\x12&\n\x04\x62\x61se\x18\x03 \x01(\x0b\x32\x18.linkwright_api.v1.Array\x12\'\n\x05times\x18\x04 \x01(\x0b\x32\x18.linkwright_api.v1.Arrayb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1elinkwright_api/v1/common.proto\x12\x11linkwright_api.v1\"&\n\x08\x46ragment\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x12\x0c\n\x04last\x18\x02 \x01(\x08\"\x90\x02\n\x05\x45rror\x12+\n\x04kind\x18\x01 \x01(\x0e\x32\x1d.linkwright_api.v1.Error.Kind\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x0c\n\x04name\x18\x03 \x01(\t\x12\x10\n\x08too_fast\x18\x04 \x01(\x08\"\xa8\x01\n\x04Kind\x12\x14\n\x10KIND_UNSPECIFIED\x10\x00\x12\x0e\n\nKIND_INPUT\x10\x01\x12\x15\n\x11KIND_UNKNOWN_NAME\x10\x02\x12\r\n\tKIND_RULE\x10\x03\x12\r\n\tKIND_FILE\x10\x04\x12\x0f\n\x0bKIND_MOTION\x10\x05\x12\x10\n\x0cKIND_SERVICE\x10\x06\x12\x11\n\rKIND_CONFLICT\x10\x07\x12\x0f\n\x0bKIND_ACCESS\x10\x08\"&\n\x05\x41rray\x12\r\n\x05shape\x18\x01 \x03(\x04\x12\x0e\n\x06values\x18\x02 \x01(\x0c\"\x9f\x01\n\nTrajectory\x12\x13\n\x0bjoint_names\x18\x01 \x03(\t\x12+\n\tpositions\x18\x02 \x01(\x0b\x32\x18.linkwright_api.v1.Array\x12&\n\x04\x62\x61se\x18\x03 \x01(\x0b\x32\x18.linkwright_api.v1.Array\x12\'\n\x05times\x18\x04 \x01(\x0b\x32\x18.linkwright_api.v1.Arrayb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,11 +34,11 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_FRAGMENT']._serialized_start=53
   _globals['_FRAGMENT']._serialized_end=91
   _globals['_ERROR']._serialized_start=94
-  _globals['_ERROR']._serialized_end=331
-  _globals['_ERROR_KIND']._serialized_start=180
-  _globals['_ERROR_KIND']._serialized_end=331
-  _globals['_ARRAY']._serialized_start=333
-  _globals['_ARRAY']._serialized_end=371
-  _globals['_TRAJECTORY']._serialized_start=374
-  _globals['_TRAJECTORY']._serialized_end=533
+  _globals['_ERROR']._serialized_end=366
+  _globals['_ERROR_KIND']._serialized_start=198
+  _globals['_ERROR_KIND']._serialized_end=366
+  _globals['_ARRAY']._serialized_start=368
+  _globals['_ARRAY']._serialized_end=406
+  _globals['_TRAJECTORY']._serialized_start=409
+  _globals['_TRAJECTORY']._serialized_end=568
 # @@protoc_insertion_point(module_scope)

@@ -76,7 +76,9 @@ class Error(_message.Message):
         KIND_SERVICE: Error._Kind.ValueType  # 6
         """The service, or one that it needs, is down or too busy."""
         KIND_CONFLICT: Error._Kind.ValueType  # 7
-        """A revision is stale, or a name is taken."""
+        """A revision is stale, or a name or a part is taken."""
+        KIND_ACCESS: Error._Kind.ValueType  # 8
+        """The token is missing or not valid, or its role may not do this."""
 
     class Kind(_Kind, metaclass=_KindEnumTypeWrapper): ...
     KIND_UNSPECIFIED: Error.Kind.ValueType  # 0
@@ -94,27 +96,33 @@ class Error(_message.Message):
     KIND_SERVICE: Error.Kind.ValueType  # 6
     """The service, or one that it needs, is down or too busy."""
     KIND_CONFLICT: Error.Kind.ValueType  # 7
-    """A revision is stale, or a name is taken."""
+    """A revision is stale, or a name or a part is taken."""
+    KIND_ACCESS: Error.Kind.ValueType  # 8
+    """The token is missing or not valid, or its role may not do this."""
 
     KIND_FIELD_NUMBER: _builtins.int
     MESSAGE_FIELD_NUMBER: _builtins.int
     NAME_FIELD_NUMBER: _builtins.int
+    TOO_FAST_FIELD_NUMBER: _builtins.int
     kind: Global___Error.Kind.ValueType
     """What a program can act on."""
     message: _builtins.str
     """What a person reads."""
     name: _builtins.str
     """The name that refers to nothing, for KIND_UNKNOWN_NAME."""
+    too_fast: _builtins.bool
+    """The call was refused before it began, for its operator's rate. It may be sent again shortly."""
     def __init__(
         self,
         *,
         kind: Global___Error.Kind.ValueType = ...,
         message: _builtins.str = ...,
         name: _builtins.str = ...,
+        too_fast: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["kind", b"kind", "message", b"message", "name", b"name"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["kind", b"kind", "message", b"message", "name", b"name", "too_fast", b"too_fast"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

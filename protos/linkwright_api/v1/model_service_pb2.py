@@ -22,49 +22,66 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from linkwright_api.v1 import access_pb2 as linkwright__api_dot_v1_dot_access__pb2
 from linkwright_api.v1 import common_pb2 as linkwright__api_dot_v1_dot_common__pb2
 from linkwright_api.v1 import model_pb2 as linkwright__api_dot_v1_dot_model__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%linkwright_api/v1/model_service.proto\x12\x11linkwright_api.v1\x1a\x1elinkwright_api/v1/common.proto\x1a\x1dlinkwright_api/v1/model.proto\"y\n\x12\x43reateModelRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\nmodel_json\x18\x02 \x01(\x0c\x12\x12\n\nrequest_id\x18\x03 \x01(\t\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"G\n\x13\x43reateModelResponse\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\"[\n\x0fGetModelRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12\x16\n\x0e\x61\x66ter_revision\x18\x02 \x01(\x04\"\xa3\x01\n\x10GetModelResponse\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12.\n\x06update\x18\x02 \x01(\x0b\x32\x1e.linkwright_api.v1.ModelUpdate\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"\x13\n\x11ListModelsRequest\"#\n\x12ListModelsResponse\x12\r\n\x05names\x18\x01 \x03(\t\"F\n\x12\x44\x65leteModelRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\"\x15\n\x13\x44\x65leteModelResponse\"\x9a\x01\n\x11\x41pplyEditsRequest\x12.\n\x06header\x18\x01 \x01(\x0b\x32\x1e.linkwright_api.v1.WriteHeader\x12&\n\x05\x65\x64its\x18\x02 \x03(\x0b\x32\x17.linkwright_api.v1.Edit\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"&\n\x12\x41pplyEditsResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\"=\n\x0bUndoRequest\x12.\n\x06header\x18\x01 \x01(\x0b\x32\x1e.linkwright_api.v1.WriteHeader\" \n\x0cUndoResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\"=\n\x0bRedoRequest\x12.\n\x06header\x18\x01 \x01(\x0b\x32\x1e.linkwright_api.v1.WriteHeader\" \n\x0cRedoResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\"X\n\x0cWatchRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12\x16\n\x0e\x61\x66ter_revision\x18\x02 \x01(\x04\"n\n\rWatchResponse\x12.\n\x06update\x18\x01 \x01(\x0b\x32\x1e.linkwright_api.v1.ModelUpdate\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment2\xbb\x05\n\x0cModelService\x12^\n\x0b\x43reateModel\x12%.linkwright_api.v1.CreateModelRequest\x1a&.linkwright_api.v1.CreateModelResponse(\x01\x12U\n\x08GetModel\x12\".linkwright_api.v1.GetModelRequest\x1a#.linkwright_api.v1.GetModelResponse0\x01\x12Y\n\nListModels\x12$.linkwright_api.v1.ListModelsRequest\x1a%.linkwright_api.v1.ListModelsResponse\x12\\\n\x0b\x44\x65leteModel\x12%.linkwright_api.v1.DeleteModelRequest\x1a&.linkwright_api.v1.DeleteModelResponse\x12[\n\nApplyEdits\x12$.linkwright_api.v1.ApplyEditsRequest\x1a%.linkwright_api.v1.ApplyEditsResponse(\x01\x12G\n\x04Undo\x12\x1e.linkwright_api.v1.UndoRequest\x1a\x1f.linkwright_api.v1.UndoResponse\x12G\n\x04Redo\x12\x1e.linkwright_api.v1.RedoRequest\x1a\x1f.linkwright_api.v1.RedoResponse\x12L\n\x05Watch\x12\x1f.linkwright_api.v1.WatchRequest\x1a .linkwright_api.v1.WatchResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%linkwright_api/v1/model_service.proto\x12\x11linkwright_api.v1\x1a\x1elinkwright_api/v1/access.proto\x1a\x1elinkwright_api/v1/common.proto\x1a\x1dlinkwright_api/v1/model.proto\"y\n\x12\x43reateModelRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\nmodel_json\x18\x02 \x01(\x0c\x12\x12\n\nrequest_id\x18\x03 \x01(\t\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"G\n\x13\x43reateModelResponse\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\"[\n\x0fGetModelRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12\x16\n\x0e\x61\x66ter_revision\x18\x02 \x01(\x04\"\xa3\x01\n\x10GetModelResponse\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12.\n\x06update\x18\x02 \x01(\x0b\x32\x1e.linkwright_api.v1.ModelUpdate\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"\x13\n\x11ListModelsRequest\"#\n\x12ListModelsResponse\x12\r\n\x05names\x18\x01 \x03(\t\"F\n\x12\x44\x65leteModelRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\"\x15\n\x13\x44\x65leteModelResponse\"\x9a\x01\n\x11\x41pplyEditsRequest\x12.\n\x06header\x18\x01 \x01(\x0b\x32\x1e.linkwright_api.v1.WriteHeader\x12&\n\x05\x65\x64its\x18\x02 \x03(\x0b\x32\x17.linkwright_api.v1.Edit\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"&\n\x12\x41pplyEditsResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\"=\n\x0bUndoRequest\x12.\n\x06header\x18\x01 \x01(\x0b\x32\x1e.linkwright_api.v1.WriteHeader\" \n\x0cUndoResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\"=\n\x0bRedoRequest\x12.\n\x06header\x18\x01 \x01(\x0b\x32\x1e.linkwright_api.v1.WriteHeader\" \n\x0cRedoResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\"X\n\x0cWatchRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12\x16\n\x0e\x61\x66ter_revision\x18\x02 \x01(\x04\"n\n\rWatchResponse\x12.\n\x06update\x18\x01 \x01(\x0b\x32\x1e.linkwright_api.v1.ModelUpdate\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment2\xef\x05\n\x0cModelService\x12\x64\n\x0b\x43reateModel\x12%.linkwright_api.v1.CreateModelRequest\x1a&.linkwright_api.v1.CreateModelResponse\"\x04\xc0\x83\x1c\x02(\x01\x12[\n\x08GetModel\x12\".linkwright_api.v1.GetModelRequest\x1a#.linkwright_api.v1.GetModelResponse\"\x04\xc0\x83\x1c\x01\x30\x01\x12_\n\nListModels\x12$.linkwright_api.v1.ListModelsRequest\x1a%.linkwright_api.v1.ListModelsResponse\"\x04\xc0\x83\x1c\x01\x12\x62\n\x0b\x44\x65leteModel\x12%.linkwright_api.v1.DeleteModelRequest\x1a&.linkwright_api.v1.DeleteModelResponse\"\x04\xc0\x83\x1c\x02\x12\x61\n\nApplyEdits\x12$.linkwright_api.v1.ApplyEditsRequest\x1a%.linkwright_api.v1.ApplyEditsResponse\"\x04\xc0\x83\x1c\x02(\x01\x12M\n\x04Undo\x12\x1e.linkwright_api.v1.UndoRequest\x1a\x1f.linkwright_api.v1.UndoResponse\"\x04\xc0\x83\x1c\x02\x12M\n\x04Redo\x12\x1e.linkwright_api.v1.RedoRequest\x1a\x1f.linkwright_api.v1.RedoResponse\"\x04\xc0\x83\x1c\x02\x12V\n\x05Watch\x12\x1f.linkwright_api.v1.WatchRequest\x1a .linkwright_api.v1.WatchResponse\"\x08\xc0\x83\x1c\x01\xd0\x83\x1c\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'linkwright_api.v1.model_service_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_CREATEMODELREQUEST']._serialized_start=123
-  _globals['_CREATEMODELREQUEST']._serialized_end=244
-  _globals['_CREATEMODELRESPONSE']._serialized_start=246
-  _globals['_CREATEMODELRESPONSE']._serialized_end=317
-  _globals['_GETMODELREQUEST']._serialized_start=319
-  _globals['_GETMODELREQUEST']._serialized_end=410
-  _globals['_GETMODELRESPONSE']._serialized_start=413
-  _globals['_GETMODELRESPONSE']._serialized_end=576
-  _globals['_LISTMODELSREQUEST']._serialized_start=578
-  _globals['_LISTMODELSREQUEST']._serialized_end=597
-  _globals['_LISTMODELSRESPONSE']._serialized_start=599
-  _globals['_LISTMODELSRESPONSE']._serialized_end=634
-  _globals['_DELETEMODELREQUEST']._serialized_start=636
-  _globals['_DELETEMODELREQUEST']._serialized_end=706
-  _globals['_DELETEMODELRESPONSE']._serialized_start=708
-  _globals['_DELETEMODELRESPONSE']._serialized_end=729
-  _globals['_APPLYEDITSREQUEST']._serialized_start=732
-  _globals['_APPLYEDITSREQUEST']._serialized_end=886
-  _globals['_APPLYEDITSRESPONSE']._serialized_start=888
-  _globals['_APPLYEDITSRESPONSE']._serialized_end=926
-  _globals['_UNDOREQUEST']._serialized_start=928
-  _globals['_UNDOREQUEST']._serialized_end=989
-  _globals['_UNDORESPONSE']._serialized_start=991
-  _globals['_UNDORESPONSE']._serialized_end=1023
-  _globals['_REDOREQUEST']._serialized_start=1025
-  _globals['_REDOREQUEST']._serialized_end=1086
-  _globals['_REDORESPONSE']._serialized_start=1088
-  _globals['_REDORESPONSE']._serialized_end=1120
-  _globals['_WATCHREQUEST']._serialized_start=1122
-  _globals['_WATCHREQUEST']._serialized_end=1210
-  _globals['_WATCHRESPONSE']._serialized_start=1212
-  _globals['_WATCHRESPONSE']._serialized_end=1322
-  _globals['_MODELSERVICE']._serialized_start=1325
-  _globals['_MODELSERVICE']._serialized_end=2024
+  _globals['_MODELSERVICE'].methods_by_name['CreateModel']._loaded_options = None
+  _globals['_MODELSERVICE'].methods_by_name['CreateModel']._serialized_options = b'\300\203\034\002'
+  _globals['_MODELSERVICE'].methods_by_name['GetModel']._loaded_options = None
+  _globals['_MODELSERVICE'].methods_by_name['GetModel']._serialized_options = b'\300\203\034\001'
+  _globals['_MODELSERVICE'].methods_by_name['ListModels']._loaded_options = None
+  _globals['_MODELSERVICE'].methods_by_name['ListModels']._serialized_options = b'\300\203\034\001'
+  _globals['_MODELSERVICE'].methods_by_name['DeleteModel']._loaded_options = None
+  _globals['_MODELSERVICE'].methods_by_name['DeleteModel']._serialized_options = b'\300\203\034\002'
+  _globals['_MODELSERVICE'].methods_by_name['ApplyEdits']._loaded_options = None
+  _globals['_MODELSERVICE'].methods_by_name['ApplyEdits']._serialized_options = b'\300\203\034\002'
+  _globals['_MODELSERVICE'].methods_by_name['Undo']._loaded_options = None
+  _globals['_MODELSERVICE'].methods_by_name['Undo']._serialized_options = b'\300\203\034\002'
+  _globals['_MODELSERVICE'].methods_by_name['Redo']._loaded_options = None
+  _globals['_MODELSERVICE'].methods_by_name['Redo']._serialized_options = b'\300\203\034\002'
+  _globals['_MODELSERVICE'].methods_by_name['Watch']._loaded_options = None
+  _globals['_MODELSERVICE'].methods_by_name['Watch']._serialized_options = b'\300\203\034\001\320\203\034\001'
+  _globals['_CREATEMODELREQUEST']._serialized_start=155
+  _globals['_CREATEMODELREQUEST']._serialized_end=276
+  _globals['_CREATEMODELRESPONSE']._serialized_start=278
+  _globals['_CREATEMODELRESPONSE']._serialized_end=349
+  _globals['_GETMODELREQUEST']._serialized_start=351
+  _globals['_GETMODELREQUEST']._serialized_end=442
+  _globals['_GETMODELRESPONSE']._serialized_start=445
+  _globals['_GETMODELRESPONSE']._serialized_end=608
+  _globals['_LISTMODELSREQUEST']._serialized_start=610
+  _globals['_LISTMODELSREQUEST']._serialized_end=629
+  _globals['_LISTMODELSRESPONSE']._serialized_start=631
+  _globals['_LISTMODELSRESPONSE']._serialized_end=666
+  _globals['_DELETEMODELREQUEST']._serialized_start=668
+  _globals['_DELETEMODELREQUEST']._serialized_end=738
+  _globals['_DELETEMODELRESPONSE']._serialized_start=740
+  _globals['_DELETEMODELRESPONSE']._serialized_end=761
+  _globals['_APPLYEDITSREQUEST']._serialized_start=764
+  _globals['_APPLYEDITSREQUEST']._serialized_end=918
+  _globals['_APPLYEDITSRESPONSE']._serialized_start=920
+  _globals['_APPLYEDITSRESPONSE']._serialized_end=958
+  _globals['_UNDOREQUEST']._serialized_start=960
+  _globals['_UNDOREQUEST']._serialized_end=1021
+  _globals['_UNDORESPONSE']._serialized_start=1023
+  _globals['_UNDORESPONSE']._serialized_end=1055
+  _globals['_REDOREQUEST']._serialized_start=1057
+  _globals['_REDOREQUEST']._serialized_end=1118
+  _globals['_REDORESPONSE']._serialized_start=1120
+  _globals['_REDORESPONSE']._serialized_end=1152
+  _globals['_WATCHREQUEST']._serialized_start=1154
+  _globals['_WATCHREQUEST']._serialized_end=1242
+  _globals['_WATCHRESPONSE']._serialized_start=1244
+  _globals['_WATCHRESPONSE']._serialized_end=1354
+  _globals['_MODELSERVICE']._serialized_start=1357
+  _globals['_MODELSERVICE']._serialized_end=2108
 # @@protoc_insertion_point(module_scope)

@@ -1,30 +1,29 @@
-"""What happens around every call: its metrics, and its error's way to the client."""
+"""What happens around every call: its metrics, its log line, and its error's way to the client."""
 
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import grpc
 import redis
-from google.protobuf.empty_pb2 import Empty
 from prometheus_client import Counter, Histogram
 
 from linkwright.errors import LinkwrightError, ServiceError
 from linkwright_api.errors import ERROR_KEY, error_to_message
+from linkwright_services.runtime.access import SignInError
+from linkwright_services.runtime.caller import REQUEST_ID
 from linkwright_services.runtime.database import unreachable
+from linkwright_services.runtime.limits import BusyError, TooFastError
+
+__all__ = ["BusyError", "cancellation", "watched"]
 
 _LONGEST_DETAILS = 500  # For clients that do not read the metadata.
 
-_log = logging.getLogger(__name__)
+_log = logging.getLogger("linkwright.calls")
 _CALLS = Counter("linkwright_calls_total", "Calls that have ended.", ["method", "status"])
 _SECONDS = Histogram("linkwright_call_seconds", "How long calls took.", ["method"])
-
-
-class BusyError(ServiceError):
-    """The service has no room for more work. The client is told not to retry at once."""
 
 
 def cancellation(context: grpc.ServicerContext) -> threading.Event:
@@ -35,47 +34,28 @@ def cancellation(context: grpc.ServicerContext) -> threading.Event:
     return ended
 
 
-class CallInterceptor(grpc.ServerInterceptor):
-    """Wraps every handler of a server."""
-
-    def intercept_service(
-        self, continuation: Callable[[Any], Any], handler_call_details: grpc.HandlerCallDetails
-    ) -> Any:
-        handler = continuation(handler_call_details)
-        if handler is None or not handler_call_details.method.startswith("/linkwright_api."):
-            return handler
-        method = handler_call_details.method.rpartition("/")[2]
-        shape = "_".join(
-            "stream" if streams else "unary"
-            for streams in (handler.request_streaming, handler.response_streaming)
-        )
-        behavior = getattr(handler, shape)
-
-        def answer(request: Any, context: grpc.ServicerContext) -> Any:
-            with _watched(method, context):
-                return behavior(request, context)
-            return Empty()  # gRPC wants a response even when the status is an error.
-
-        def stream(request: Any, context: grpc.ServicerContext) -> Iterator[Any]:
-            with _watched(method, context):
-                yield from behavior(request, context)
-
-        return handler._replace(**{shape: stream if handler.response_streaming else answer})
-
-
 @contextmanager
-def _watched(method: str, context: grpc.ServicerContext) -> Iterator[None]:
+def watched(method: str, context: grpc.ServicerContext, log_level: int) -> Iterator[None]:
+    """Count and log the call that a block serves, and send its error to the client.
+
+    A failure is logged as a warning. With `log_level` NOTSET, nothing is logged.
+    """
     start, status = time.perf_counter(), grpc.StatusCode.CANCELLED
     try:
         yield
         status = grpc.StatusCode.OK
     except Exception as error:
-        if not context.is_active():
-            return
-        status = _send_error(error, method, context)
+        if context.is_active():
+            status = _send_error(error, method, context)
     finally:
+        seconds = time.perf_counter() - start
         _CALLS.labels(method, status.name).inc()
-        _SECONDS.labels(method).observe(time.perf_counter() - start)
+        _SECONDS.labels(method).observe(seconds)
+        facts = {"method": method, "status": status.name, "seconds": round(seconds, 6)}
+        is_failure = status not in (grpc.StatusCode.OK, grpc.StatusCode.CANCELLED)
+        if log_level:
+            level = logging.WARNING if is_failure else log_level
+            _log.log(level, "%s ended with %s", method, status.name, extra=facts)
 
 
 def _send_error(error: Exception, method: str, context: grpc.ServicerContext) -> grpc.StatusCode:
@@ -85,10 +65,16 @@ def _send_error(error: Exception, method: str, context: grpc.ServicerContext) ->
         message, status = error_to_message(error)
     else:
         _log.error("%s failed", method, exc_info=error)
-        fault = ServiceError(f"{method} failed inside the service: {error!r}. See its log.")
+        fault = ServiceError(
+            f"{method} failed inside the service: {error!r}. "
+            f"See request {REQUEST_ID.get()} in its log."
+        )
         message, status = error_to_message(fault)[0], grpc.StatusCode.INTERNAL
     if isinstance(error, BusyError):
+        message.too_fast = isinstance(error, TooFastError)
         status = grpc.StatusCode.RESOURCE_EXHAUSTED
+    elif isinstance(error, SignInError):
+        status = grpc.StatusCode.UNAUTHENTICATED
     context.set_trailing_metadata(((ERROR_KEY, message.SerializeToString()),))
     context.set_code(status)
     context.set_details(message.message[:_LONGEST_DETAILS])
