@@ -1,4 +1,4 @@
-"""Check a robots file and describe its robots, as JSON, for `linkwright check-robots`."""
+"""Check a robots file for `linkwright check-robots`. The last line printed is JSON."""
 
 import json
 import sys
@@ -9,13 +9,7 @@ from linkwright_services.gateway.drivers.robots_file import load_robots
 if __name__ == "__main__":
     try:
         robots = [
-            {
-                "name": r.name,
-                "joints": len(r.limits),
-                "driver": r.driver,
-                "simulated": r.is_simulated,
-            }
-            for r in load_robots(sys.argv[1])
+            [r.name, len(r.limits), r.driver, r.is_simulated] for r in load_robots(sys.argv[1])
         ]
         print("\n" + json.dumps({"robots": robots}))
     except InputError as error:

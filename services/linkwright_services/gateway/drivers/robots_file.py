@@ -10,7 +10,7 @@ import numpy as np
 from linkwright.checks import Floats
 from linkwright.errors import FileError
 from linkwright.formats.quantities import Dimension
-from linkwright.formats.text import Notices, PathLike, as_path, checked_name
+from linkwright.formats.text import Notices, PathLike, as_path, checked_name, listed
 from linkwright.formats.yaml_tree import Node, read_yaml
 from linkwright.local import Linkage
 from linkwright.motion.columns import columns_of
@@ -30,6 +30,7 @@ _ROBOT_KEYS = ("model", "edits", "driver", "joints", "limits", "tolerances")
 _RATES = {"speed": r"/s$", "acceleration": r"/s(\^?2|²)$"}  # What may follow the unit.
 _JOINT_KEYS = ("id", "sign", "offset", "limits", "stiffness", "passive", *_RATES, *TOLERANCES)
 _ROUNDING = 1e-9
+_OPEN_GAP = 1e-5
 
 Entries = Mapping[str, Node]
 
@@ -98,18 +99,19 @@ def _robot(name: str, node: Node, users: dict[str, str]) -> RobotSpec:
     model = read_robot(entries["model"])
     for item in entries["edits"].items("edits") if "edits" in entries else ():
         apply_edit(item, model)
+    _assemble(model, entries["model"])
     limits = model.column_limits()
     if not limits:
         raise entries["model"].error("the model has no joint that can move")
     caps = _section(entries, "limits", *_RATES)
     tolerances = _section(entries, "tolerances", "feedback_age", *TOLERANCES)
-    listed = _section(entries, "joints", *limits)
-    own = {key: item.mapping(f"joint {key!r}", _JOINT_KEYS) for key, item in listed.items()}
+    named = _section(entries, "joints", *limits)
+    own = {key: item.mapping(f"joint {key!r}", _JOINT_KEYS) for key, item in named.items()}
 
     joints = []
     for column, joint, _ in columns_of(model._read()):
         given = own.get(column, {})
-        place = listed.get(column) or entries.get("joints") or node
+        place = named.get(column) or entries.get("joints") or node
         plain = JointSetup(
             column,
             id=Node(column, place.path, place.key_line or place.line),
@@ -143,6 +145,21 @@ def _robot(name: str, node: Node, users: dict[str, str]) -> RobotSpec:
         opener.is_simulated,
         opener.open if opener.is_simulated else lambda _: JointMap(setup, opener.open(None)),
     )
+
+
+def _assemble(model: Linkage, node: Node) -> None:
+    """Close the loops that a robot file leaves open, as a real robot's are."""
+
+    def open_loops() -> list[str]:
+        return [name for name in model.closure_names() if max(model.gap(name)) > _OPEN_GAP]
+
+    if open_loops():
+        model.solve()
+    if names := open_loops():
+        raise node.error(
+            f"the model's loops do not close at {listed(names)}. Give `set_positions` in `edits` "
+            "for a pose that is nearer to the robot's"
+        )
 
 
 def _section(entries: Entries, key: str, *keys: str) -> Entries:
