@@ -1,11 +1,14 @@
 """The commands for campaigns and recordings."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer
 
 from linkwright_clients.cli.app import DEFAULT_SERVER, Out, Server, app, guarded
+
+if TYPE_CHECKING:
+    from linkwright_clients.client import Client
 
 campaign = Typer(help="Run long sequences of motions in the gateway.", no_args_is_help=True)
 recording = Typer(help="Fetch, export and replay what robots did.", no_args_is_help=True)
@@ -45,7 +48,7 @@ def start(
     """Check a campaign, start it, and print its name."""
     from linkwright_clients.commands import campaigns
 
-    with campaigns.connected(server) as client:
+    with _connected(server) as client:
         if dry_run:
             campaigns.show_verdict(client.check_campaign(file, robot))
         else:
@@ -58,7 +61,7 @@ def list_campaigns(as_json: Json = False, server: Server = DEFAULT_SERVER) -> No
     """List the campaigns, oldest first."""
     from linkwright_clients.commands import campaigns
 
-    with campaigns.connected(server) as client:
+    with _connected(server) as client:
         campaigns.show_all(client.campaigns(), as_json)
 
 
@@ -70,7 +73,7 @@ def show(
     """Say how a campaign stands, with the end of its log."""
     from linkwright_clients.commands import campaigns
 
-    with campaigns.connected(server) as client:
+    with _connected(server) as client:
         campaigns.show(client.campaign(name), as_json, wait)
 
 
@@ -80,7 +83,7 @@ def pause(name: Name, server: Server = DEFAULT_SERVER) -> None:
     """Bring the robot to rest on its path, and give up its lease."""
     from linkwright_clients.commands import campaigns
 
-    with campaigns.connected(server) as client:
+    with _connected(server) as client:
         campaigns.say_state(client.campaign(name).pause())
 
 
@@ -100,7 +103,7 @@ def resume(
     """Go on from where the robot is. If that place is not certain, choose --repeat or --skip."""
     from linkwright_clients.commands import campaigns
 
-    with campaigns.connected(server) as client:
+    with _connected(server) as client:
         campaigns.resume(client.campaign(name), repeat, skip, wait)
 
 
@@ -110,7 +113,7 @@ def confirm(name: Name, wait: Wait = False, server: Server = DEFAULT_SERVER) -> 
     """Answer the question that a campaign is waiting on."""
     from linkwright_clients.commands import campaigns
 
-    with campaigns.connected(server) as client:
+    with _connected(server) as client:
         campaigns.confirm(client.campaign(name), wait)
 
 
@@ -120,7 +123,7 @@ def abort(name: Name, server: Server = DEFAULT_SERVER) -> None:
     """Bring the robot to rest on its path, and end the campaign for good."""
     from linkwright_clients.commands import campaigns
 
-    with campaigns.connected(server) as client:
+    with _connected(server) as client:
         campaigns.say_state(client.campaign(name).abort())
 
 
@@ -134,7 +137,7 @@ def report(
     """Write a campaign's log and plots as one page."""
     from linkwright_clients.commands import campaigns
 
-    with campaigns.connected(server) as client:
+    with _connected(server) as client:
         campaigns.report(client.campaign(name), out)
 
 
@@ -142,9 +145,9 @@ def report(
 @guarded
 def list_recordings(server: Server = DEFAULT_SERVER) -> None:
     """Say what time the gateway has recorded of each robot."""
-    from linkwright_clients.commands import campaigns, recordings
+    from linkwright_clients.commands import recordings
 
-    with campaigns.connected(server) as client:
+    with _connected(server) as client:
         recordings.show_all(client)
 
 
@@ -161,9 +164,9 @@ def fetch(
     server: Server = DEFAULT_SERVER,
 ) -> None:
     """Write a robot's commands, feedback and events as one file, which Foxglove opens."""
-    from linkwright_clients.commands import campaigns, recordings
+    from linkwright_clients.commands import recordings
 
-    with campaigns.connected(server) as client:
+    with _connected(server) as client:
         recordings.fetch(client, out, robot, campaign, since, until)
 
 
@@ -193,9 +196,15 @@ def replay(
     """Start a campaign of the motions in a recording, and print its name."""
     from linkwright_clients.commands import campaigns
 
-    with campaigns.connected(server) as client:
+    with _connected(server) as client:
         if dry_run:
             campaigns.show_verdict(client.check_replay(file, robot, approach=approach))
         else:
             begun = client.start_replay(file, robot, approach=approach, name=name, speedup=speedup)
             campaigns.announce(begun, wait)
+
+
+def _connected(server: str) -> "Client":
+    from linkwright_clients.client import connect_from_environment
+
+    return connect_from_environment(server)

@@ -1,7 +1,6 @@
 """`linkwright campaign`."""
 
 import json
-import os
 import shlex
 import time
 from collections.abc import Sequence
@@ -12,17 +11,11 @@ from pathlib import Path
 from linkwright.errors import InputError, MotionError
 from linkwright_clients.campaigns.campaign import Campaign, CampaignStatus, CampaignVerdict
 from linkwright_clients.campaigns.words import facts, log_line, moment, span
-from linkwright_clients.client import Client, connect
 from linkwright_clients.commands.files import check_writable
 from linkwright_clients.terminal import counted, printable, say
 
 _LOG_LINES = 10
 _WATCH_SECONDS = 0.25
-
-
-def connected(server: str) -> Client:
-    """Connect with the token of the environment."""
-    return connect(server, os.environ.get("LINKWRIGHT_TOKEN"))
 
 
 def show_verdict(verdict: CampaignVerdict) -> None:

@@ -22,51 +22,68 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from linkwright_api.v1 import access_pb2 as linkwright__api_dot_v1_dot_access__pb2
 from linkwright_api.v1 import campaign_pb2 as linkwright__api_dot_v1_dot_campaign__pb2
 from linkwright_api.v1 import common_pb2 as linkwright__api_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n(linkwright_api/v1/campaign_service.proto\x12\x11linkwright_api.v1\x1a linkwright_api/v1/campaign.proto\x1a\x1elinkwright_api/v1/common.proto\"\xc4\x01\n\x14StartCampaignRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05robot\x18\x02 \x01(\t\x12-\n\x04plan\x18\x03 \x01(\x0b\x32\x1f.linkwright_api.v1.CampaignPlan\x12\x14\n\x07speedup\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x0f\n\x07\x64ry_run\x18\x05 \x01(\x08\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.FragmentB\n\n\x08_speedup\"C\n\x15StartCampaignResponse\x12\x14\n\x0cmost_motions\x18\x01 \x01(\x04\x12\x14\n\x0cmost_seconds\x18\x02 \x01(\x01\"\x16\n\x14ListCampaignsRequest\"M\n\x15ListCampaignsResponse\x12\x34\n\tcampaigns\x18\x01 \x03(\x0b\x32!.linkwright_api.v1.CampaignStatus\"\"\n\x12GetCampaignRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"H\n\x13GetCampaignResponse\x12\x31\n\x06status\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.CampaignStatus\"4\n\x15GetCampaignLogRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05\x61\x66ter\x18\x02 \x01(\x04\"y\n\x16GetCampaignLogResponse\x12\x30\n\x06\x65vents\x18\x01 \x03(\x0b\x32 .linkwright_api.v1.CampaignEvent\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"$\n\x14PauseCampaignRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"J\n\x15PauseCampaignResponse\x12\x31\n\x06status\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.CampaignStatus\"\xac\x01\n\x15ResumeCampaignRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12?\n\x06\x63hoice\x18\x02 \x01(\x0e\x32/.linkwright_api.v1.ResumeCampaignRequest.Choice\"D\n\x06\x43hoice\x12\x16\n\x12\x43HOICE_UNSPECIFIED\x10\x00\x12\x11\n\rCHOICE_REPEAT\x10\x01\x12\x0f\n\x0b\x43HOICE_SKIP\x10\x02\"K\n\x16ResumeCampaignResponse\x12\x31\n\x06status\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.CampaignStatus\":\n\x16\x43onfirmCampaignRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\nsteps_done\x18\x02 \x01(\x04\"\x19\n\x17\x43onfirmCampaignResponse\"$\n\x14\x41\x62ortCampaignRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"J\n\x15\x41\x62ortCampaignResponse\x12\x31\n\x06status\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.CampaignStatus2\xbb\x06\n\x0f\x43\x61mpaignService\x12\x64\n\rStartCampaign\x12\'.linkwright_api.v1.StartCampaignRequest\x1a(.linkwright_api.v1.StartCampaignResponse(\x01\x12\x62\n\rListCampaigns\x12\'.linkwright_api.v1.ListCampaignsRequest\x1a(.linkwright_api.v1.ListCampaignsResponse\x12\\\n\x0bGetCampaign\x12%.linkwright_api.v1.GetCampaignRequest\x1a&.linkwright_api.v1.GetCampaignResponse\x12g\n\x0eGetCampaignLog\x12(.linkwright_api.v1.GetCampaignLogRequest\x1a).linkwright_api.v1.GetCampaignLogResponse0\x01\x12\x62\n\rPauseCampaign\x12\'.linkwright_api.v1.PauseCampaignRequest\x1a(.linkwright_api.v1.PauseCampaignResponse\x12\x65\n\x0eResumeCampaign\x12(.linkwright_api.v1.ResumeCampaignRequest\x1a).linkwright_api.v1.ResumeCampaignResponse\x12h\n\x0f\x43onfirmCampaign\x12).linkwright_api.v1.ConfirmCampaignRequest\x1a*.linkwright_api.v1.ConfirmCampaignResponse\x12\x62\n\rAbortCampaign\x12\'.linkwright_api.v1.AbortCampaignRequest\x1a(.linkwright_api.v1.AbortCampaignResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n(linkwright_api/v1/campaign_service.proto\x12\x11linkwright_api.v1\x1a\x1elinkwright_api/v1/access.proto\x1a linkwright_api/v1/campaign.proto\x1a\x1elinkwright_api/v1/common.proto\"\xc4\x01\n\x14StartCampaignRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05robot\x18\x02 \x01(\t\x12-\n\x04plan\x18\x03 \x01(\x0b\x32\x1f.linkwright_api.v1.CampaignPlan\x12\x14\n\x07speedup\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x0f\n\x07\x64ry_run\x18\x05 \x01(\x08\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.FragmentB\n\n\x08_speedup\"C\n\x15StartCampaignResponse\x12\x14\n\x0cmost_motions\x18\x01 \x01(\x04\x12\x14\n\x0cmost_seconds\x18\x02 \x01(\x01\"\x16\n\x14ListCampaignsRequest\"M\n\x15ListCampaignsResponse\x12\x34\n\tcampaigns\x18\x01 \x03(\x0b\x32!.linkwright_api.v1.CampaignStatus\"\"\n\x12GetCampaignRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"H\n\x13GetCampaignResponse\x12\x31\n\x06status\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.CampaignStatus\"4\n\x15GetCampaignLogRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05\x61\x66ter\x18\x02 \x01(\x04\"y\n\x16GetCampaignLogResponse\x12\x30\n\x06\x65vents\x18\x01 \x03(\x0b\x32 .linkwright_api.v1.CampaignEvent\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"$\n\x14PauseCampaignRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"J\n\x15PauseCampaignResponse\x12\x31\n\x06status\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.CampaignStatus\"\xac\x01\n\x15ResumeCampaignRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12?\n\x06\x63hoice\x18\x02 \x01(\x0e\x32/.linkwright_api.v1.ResumeCampaignRequest.Choice\"D\n\x06\x43hoice\x12\x16\n\x12\x43HOICE_UNSPECIFIED\x10\x00\x12\x11\n\rCHOICE_REPEAT\x10\x01\x12\x0f\n\x0b\x43HOICE_SKIP\x10\x02\"K\n\x16ResumeCampaignResponse\x12\x31\n\x06status\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.CampaignStatus\":\n\x16\x43onfirmCampaignRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\nsteps_done\x18\x02 \x01(\x04\"\x19\n\x17\x43onfirmCampaignResponse\"$\n\x14\x41\x62ortCampaignRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"J\n\x15\x41\x62ortCampaignResponse\x12\x31\n\x06status\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.CampaignStatus2\xf3\x06\n\x0f\x43\x61mpaignService\x12j\n\rStartCampaign\x12\'.linkwright_api.v1.StartCampaignRequest\x1a(.linkwright_api.v1.StartCampaignResponse\"\x04\xc0\x83\x1c\x02(\x01\x12h\n\rListCampaigns\x12\'.linkwright_api.v1.ListCampaignsRequest\x1a(.linkwright_api.v1.ListCampaignsResponse\"\x04\xc0\x83\x1c\x01\x12\x62\n\x0bGetCampaign\x12%.linkwright_api.v1.GetCampaignRequest\x1a&.linkwright_api.v1.GetCampaignResponse\"\x04\xc0\x83\x1c\x01\x12m\n\x0eGetCampaignLog\x12(.linkwright_api.v1.GetCampaignLogRequest\x1a).linkwright_api.v1.GetCampaignLogResponse\"\x04\xc0\x83\x1c\x01\x30\x01\x12l\n\rPauseCampaign\x12\'.linkwright_api.v1.PauseCampaignRequest\x1a(.linkwright_api.v1.PauseCampaignResponse\"\x08\xc0\x83\x1c\x02\xc8\x83\x1c\x01\x12k\n\x0eResumeCampaign\x12(.linkwright_api.v1.ResumeCampaignRequest\x1a).linkwright_api.v1.ResumeCampaignResponse\"\x04\xc0\x83\x1c\x02\x12n\n\x0f\x43onfirmCampaign\x12).linkwright_api.v1.ConfirmCampaignRequest\x1a*.linkwright_api.v1.ConfirmCampaignResponse\"\x04\xc0\x83\x1c\x02\x12l\n\rAbortCampaign\x12\'.linkwright_api.v1.AbortCampaignRequest\x1a(.linkwright_api.v1.AbortCampaignResponse\"\x08\xc0\x83\x1c\x02\xc8\x83\x1c\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'linkwright_api.v1.campaign_service_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_STARTCAMPAIGNREQUEST']._serialized_start=130
-  _globals['_STARTCAMPAIGNREQUEST']._serialized_end=326
-  _globals['_STARTCAMPAIGNRESPONSE']._serialized_start=328
-  _globals['_STARTCAMPAIGNRESPONSE']._serialized_end=395
-  _globals['_LISTCAMPAIGNSREQUEST']._serialized_start=397
-  _globals['_LISTCAMPAIGNSREQUEST']._serialized_end=419
-  _globals['_LISTCAMPAIGNSRESPONSE']._serialized_start=421
-  _globals['_LISTCAMPAIGNSRESPONSE']._serialized_end=498
-  _globals['_GETCAMPAIGNREQUEST']._serialized_start=500
-  _globals['_GETCAMPAIGNREQUEST']._serialized_end=534
-  _globals['_GETCAMPAIGNRESPONSE']._serialized_start=536
-  _globals['_GETCAMPAIGNRESPONSE']._serialized_end=608
-  _globals['_GETCAMPAIGNLOGREQUEST']._serialized_start=610
-  _globals['_GETCAMPAIGNLOGREQUEST']._serialized_end=662
-  _globals['_GETCAMPAIGNLOGRESPONSE']._serialized_start=664
-  _globals['_GETCAMPAIGNLOGRESPONSE']._serialized_end=785
-  _globals['_PAUSECAMPAIGNREQUEST']._serialized_start=787
-  _globals['_PAUSECAMPAIGNREQUEST']._serialized_end=823
-  _globals['_PAUSECAMPAIGNRESPONSE']._serialized_start=825
-  _globals['_PAUSECAMPAIGNRESPONSE']._serialized_end=899
-  _globals['_RESUMECAMPAIGNREQUEST']._serialized_start=902
-  _globals['_RESUMECAMPAIGNREQUEST']._serialized_end=1074
-  _globals['_RESUMECAMPAIGNREQUEST_CHOICE']._serialized_start=1006
-  _globals['_RESUMECAMPAIGNREQUEST_CHOICE']._serialized_end=1074
-  _globals['_RESUMECAMPAIGNRESPONSE']._serialized_start=1076
-  _globals['_RESUMECAMPAIGNRESPONSE']._serialized_end=1151
-  _globals['_CONFIRMCAMPAIGNREQUEST']._serialized_start=1153
-  _globals['_CONFIRMCAMPAIGNREQUEST']._serialized_end=1211
-  _globals['_CONFIRMCAMPAIGNRESPONSE']._serialized_start=1213
-  _globals['_CONFIRMCAMPAIGNRESPONSE']._serialized_end=1238
-  _globals['_ABORTCAMPAIGNREQUEST']._serialized_start=1240
-  _globals['_ABORTCAMPAIGNREQUEST']._serialized_end=1276
-  _globals['_ABORTCAMPAIGNRESPONSE']._serialized_start=1278
-  _globals['_ABORTCAMPAIGNRESPONSE']._serialized_end=1352
-  _globals['_CAMPAIGNSERVICE']._serialized_start=1355
-  _globals['_CAMPAIGNSERVICE']._serialized_end=2182
+  _globals['_CAMPAIGNSERVICE'].methods_by_name['StartCampaign']._loaded_options = None
+  _globals['_CAMPAIGNSERVICE'].methods_by_name['StartCampaign']._serialized_options = b'\300\203\034\002'
+  _globals['_CAMPAIGNSERVICE'].methods_by_name['ListCampaigns']._loaded_options = None
+  _globals['_CAMPAIGNSERVICE'].methods_by_name['ListCampaigns']._serialized_options = b'\300\203\034\001'
+  _globals['_CAMPAIGNSERVICE'].methods_by_name['GetCampaign']._loaded_options = None
+  _globals['_CAMPAIGNSERVICE'].methods_by_name['GetCampaign']._serialized_options = b'\300\203\034\001'
+  _globals['_CAMPAIGNSERVICE'].methods_by_name['GetCampaignLog']._loaded_options = None
+  _globals['_CAMPAIGNSERVICE'].methods_by_name['GetCampaignLog']._serialized_options = b'\300\203\034\001'
+  _globals['_CAMPAIGNSERVICE'].methods_by_name['PauseCampaign']._loaded_options = None
+  _globals['_CAMPAIGNSERVICE'].methods_by_name['PauseCampaign']._serialized_options = b'\300\203\034\002\310\203\034\001'
+  _globals['_CAMPAIGNSERVICE'].methods_by_name['ResumeCampaign']._loaded_options = None
+  _globals['_CAMPAIGNSERVICE'].methods_by_name['ResumeCampaign']._serialized_options = b'\300\203\034\002'
+  _globals['_CAMPAIGNSERVICE'].methods_by_name['ConfirmCampaign']._loaded_options = None
+  _globals['_CAMPAIGNSERVICE'].methods_by_name['ConfirmCampaign']._serialized_options = b'\300\203\034\002'
+  _globals['_CAMPAIGNSERVICE'].methods_by_name['AbortCampaign']._loaded_options = None
+  _globals['_CAMPAIGNSERVICE'].methods_by_name['AbortCampaign']._serialized_options = b'\300\203\034\002\310\203\034\001'
+  _globals['_STARTCAMPAIGNREQUEST']._serialized_start=162
+  _globals['_STARTCAMPAIGNREQUEST']._serialized_end=358
+  _globals['_STARTCAMPAIGNRESPONSE']._serialized_start=360
+  _globals['_STARTCAMPAIGNRESPONSE']._serialized_end=427
+  _globals['_LISTCAMPAIGNSREQUEST']._serialized_start=429
+  _globals['_LISTCAMPAIGNSREQUEST']._serialized_end=451
+  _globals['_LISTCAMPAIGNSRESPONSE']._serialized_start=453
+  _globals['_LISTCAMPAIGNSRESPONSE']._serialized_end=530
+  _globals['_GETCAMPAIGNREQUEST']._serialized_start=532
+  _globals['_GETCAMPAIGNREQUEST']._serialized_end=566
+  _globals['_GETCAMPAIGNRESPONSE']._serialized_start=568
+  _globals['_GETCAMPAIGNRESPONSE']._serialized_end=640
+  _globals['_GETCAMPAIGNLOGREQUEST']._serialized_start=642
+  _globals['_GETCAMPAIGNLOGREQUEST']._serialized_end=694
+  _globals['_GETCAMPAIGNLOGRESPONSE']._serialized_start=696
+  _globals['_GETCAMPAIGNLOGRESPONSE']._serialized_end=817
+  _globals['_PAUSECAMPAIGNREQUEST']._serialized_start=819
+  _globals['_PAUSECAMPAIGNREQUEST']._serialized_end=855
+  _globals['_PAUSECAMPAIGNRESPONSE']._serialized_start=857
+  _globals['_PAUSECAMPAIGNRESPONSE']._serialized_end=931
+  _globals['_RESUMECAMPAIGNREQUEST']._serialized_start=934
+  _globals['_RESUMECAMPAIGNREQUEST']._serialized_end=1106
+  _globals['_RESUMECAMPAIGNREQUEST_CHOICE']._serialized_start=1038
+  _globals['_RESUMECAMPAIGNREQUEST_CHOICE']._serialized_end=1106
+  _globals['_RESUMECAMPAIGNRESPONSE']._serialized_start=1108
+  _globals['_RESUMECAMPAIGNRESPONSE']._serialized_end=1183
+  _globals['_CONFIRMCAMPAIGNREQUEST']._serialized_start=1185
+  _globals['_CONFIRMCAMPAIGNREQUEST']._serialized_end=1243
+  _globals['_CONFIRMCAMPAIGNRESPONSE']._serialized_start=1245
+  _globals['_CONFIRMCAMPAIGNRESPONSE']._serialized_end=1270
+  _globals['_ABORTCAMPAIGNREQUEST']._serialized_start=1272
+  _globals['_ABORTCAMPAIGNREQUEST']._serialized_end=1308
+  _globals['_ABORTCAMPAIGNRESPONSE']._serialized_start=1310
+  _globals['_ABORTCAMPAIGNRESPONSE']._serialized_end=1384
+  _globals['_CAMPAIGNSERVICE']._serialized_start=1387
+  _globals['_CAMPAIGNSERVICE']._serialized_end=2270
 # @@protoc_insertion_point(module_scope)

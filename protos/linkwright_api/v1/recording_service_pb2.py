@@ -23,23 +23,28 @@ _sym_db = _symbol_database.Default()
 
 
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
+from linkwright_api.v1 import access_pb2 as linkwright__api_dot_v1_dot_access__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n)linkwright_api/v1/recording_service.proto\x12\x11linkwright_api.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"&\n\x15ListRecordingsRequest\x12\r\n\x05robot\x18\x01 \x01(\t\"\x95\x01\n\x16ListRecordingsResponse\x12\n\n\x02id\x18\x01 \x01(\t\x12\r\n\x05robot\x18\x02 \x01(\t\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04size\x18\x05 \x01(\x04\"\"\n\x14ReadRecordingRequest\x12\n\n\x02id\x18\x01 \x01(\t\"%\n\x15ReadRecordingResponse\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x32\xe1\x01\n\x10RecordingService\x12g\n\x0eListRecordings\x12(.linkwright_api.v1.ListRecordingsRequest\x1a).linkwright_api.v1.ListRecordingsResponse0\x01\x12\x64\n\rReadRecording\x12\'.linkwright_api.v1.ReadRecordingRequest\x1a(.linkwright_api.v1.ReadRecordingResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n)linkwright_api/v1/recording_service.proto\x12\x11linkwright_api.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1elinkwright_api/v1/access.proto\"&\n\x15ListRecordingsRequest\x12\r\n\x05robot\x18\x01 \x01(\t\"\x95\x01\n\x16ListRecordingsResponse\x12\n\n\x02id\x18\x01 \x01(\t\x12\r\n\x05robot\x18\x02 \x01(\t\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04size\x18\x05 \x01(\x04\"\"\n\x14ReadRecordingRequest\x12\n\n\x02id\x18\x01 \x01(\t\"%\n\x15ReadRecordingResponse\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x32\xed\x01\n\x10RecordingService\x12m\n\x0eListRecordings\x12(.linkwright_api.v1.ListRecordingsRequest\x1a).linkwright_api.v1.ListRecordingsResponse\"\x04\xc0\x83\x1c\x01\x30\x01\x12j\n\rReadRecording\x12\'.linkwright_api.v1.ReadRecordingRequest\x1a(.linkwright_api.v1.ReadRecordingResponse\"\x04\xc0\x83\x1c\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'linkwright_api.v1.recording_service_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_LISTRECORDINGSREQUEST']._serialized_start=97
-  _globals['_LISTRECORDINGSREQUEST']._serialized_end=135
-  _globals['_LISTRECORDINGSRESPONSE']._serialized_start=138
-  _globals['_LISTRECORDINGSRESPONSE']._serialized_end=287
-  _globals['_READRECORDINGREQUEST']._serialized_start=289
-  _globals['_READRECORDINGREQUEST']._serialized_end=323
-  _globals['_READRECORDINGRESPONSE']._serialized_start=325
-  _globals['_READRECORDINGRESPONSE']._serialized_end=362
-  _globals['_RECORDINGSERVICE']._serialized_start=365
-  _globals['_RECORDINGSERVICE']._serialized_end=590
+  _globals['_RECORDINGSERVICE'].methods_by_name['ListRecordings']._loaded_options = None
+  _globals['_RECORDINGSERVICE'].methods_by_name['ListRecordings']._serialized_options = b'\300\203\034\001'
+  _globals['_RECORDINGSERVICE'].methods_by_name['ReadRecording']._loaded_options = None
+  _globals['_RECORDINGSERVICE'].methods_by_name['ReadRecording']._serialized_options = b'\300\203\034\001'
+  _globals['_LISTRECORDINGSREQUEST']._serialized_start=129
+  _globals['_LISTRECORDINGSREQUEST']._serialized_end=167
+  _globals['_LISTRECORDINGSRESPONSE']._serialized_start=170
+  _globals['_LISTRECORDINGSRESPONSE']._serialized_end=319
+  _globals['_READRECORDINGREQUEST']._serialized_start=321
+  _globals['_READRECORDINGREQUEST']._serialized_end=355
+  _globals['_READRECORDINGRESPONSE']._serialized_start=357
+  _globals['_READRECORDINGRESPONSE']._serialized_end=394
+  _globals['_RECORDINGSERVICE']._serialized_start=397
+  _globals['_RECORDINGSERVICE']._serialized_end=634
 # @@protoc_insertion_point(module_scope)
