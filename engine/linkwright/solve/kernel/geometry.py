@@ -2,37 +2,58 @@
 
 from math import atan2, factorial, floor, pi, sqrt
 
-from linkwright.solve.kernel.jit import compiled
+from linkwright.solve.kernel.jit import compiled, inlined
 from linkwright.solve.kernel.structs import Axes, Transform
 from linkwright.solve.kernel.vectors import Vec3, cross, dot, vec3
 
 _SMALL_SQUARE = 1e-6  # Below this squared angle, series take the place of ratios that cancel.
 
-# A quarter turn in two parts. The first has few bits, so that its multiples are exact.
-_QUARTER = floor(pi / 2 * 2**28) / 2**28
-_QUARTER_REST = pi / 2 - _QUARTER + 6.123233995736766e-17  # The last is what `pi / 2` rounds off.
-_SINE = tuple((-1) ** k / factorial(2 * k + 1) for k in range(8))
-_COSINE = tuple((-1) ** k / factorial(2 * k) for k in range(1, 9))
+# A half turn in two parts. The first has few bits, so that its multiples are exact.
+_HALF = floor(pi * 2**27) / 2**27
+_HALF_REST = pi - _HALF + 1.2246467991473532e-16  # The last is what `pi` rounds off.
+_ROUNDER = 1.5 * 2**52  # Adding this leaves no bits for a fraction.
+_SINE = tuple((-1) ** k / factorial(2 * k + 1) for k in range(1, 11))
+_COSINE = tuple((-1) ** k / factorial(2 * k) for k in range(1, 11))
 
 
-@compiled
-def _polynomial(c: tuple[float, ...], x: float) -> float:
+@inlined
+def _all3(value: float) -> Vec3:
+    return vec3(value, value, value)
+
+
+@inlined
+def _polynomial(c: tuple[float, ...], x: Vec3) -> Vec3:
     square = x * x
-    low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * square
-    high = (c[4] + c[5] * x) + (c[6] + c[7] * x) * square
-    return low + high * (square * square)
+    fourth = square * square
+    low = (_all3(c[0]) + x * c[1]) + (_all3(c[2]) + x * c[3]) * square
+    middle = (_all3(c[4]) + x * c[5]) + (_all3(c[6]) + x * c[7]) * square
+    return low + (middle + (_all3(c[8]) + x * c[9]) * fourth) * fourth
+
+
+@inlined
+def _rounded(x: Vec3) -> Vec3:
+    return (x + _all3(_ROUNDER)) - _all3(_ROUNDER)
+
+
+@inlined
+def sines_cosines(angles: Vec3) -> tuple[Vec3, Vec3]:
+    """Return both by Taylor series, which is faster than the C library and the same anywhere."""
+    halves = _rounded(angles * (1.0 / pi))
+    rest = (angles - halves * _HALF) - halves * _HALF_REST
+    odd = halves - _rounded(halves * 0.5) * 2.0
+    sign, square = _all3(1.0) - odd * odd * 2.0, rest * rest
+    sine = rest * sign
+    return (
+        sine + (sine * square) * _polynomial(_SINE, square),
+        sign + (sign * square) * _polynomial(_COSINE, square),
+    )
 
 
 @compiled
 def sine_cosine(angle: float) -> tuple[float, float]:
-    """Return both by Taylor series, which is faster than the C library and the same anywhere."""
-    quarters = floor(angle * (2.0 / pi) + 0.5)
-    rest = (angle - quarters * _QUARTER) - quarters * _QUARTER_REST
-    square = rest * rest
-    sine, cosine = rest * _polynomial(_SINE, square), 1.0 + square * _polynomial(_COSINE, square)
-    if quarters & 1:
-        sine, cosine = cosine, -sine
-    return (-sine, -cosine) if quarters & 2 else (sine, cosine)
+    """Return those of one angle."""
+    sines, cosines = sines_cosines(_all3(angle))
+    return sines[0], cosines[0]
 
 
 @compiled

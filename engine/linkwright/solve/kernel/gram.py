@@ -10,10 +10,10 @@ the matrix positive definite; the next Newton step removes the little error that
 
 from math import sqrt
 
-from linkwright.solve.kernel.jit import compiled
+from linkwright.solve.kernel.jit import compiled, inlined
 from linkwright.solve.kernel.memory import Table, span
 from linkwright.solve.kernel.structs import Block, Group, Panel
-from linkwright.solve.kernel.vectors import Vec6, after6, all6, dot, unit6
+from linkwright.solve.kernel.vectors import Vec6, after6, all6, dot, joined, unit6, vec3
 
 
 @compiled
@@ -32,6 +32,24 @@ def _add_outer(square: Table[Vec6], left: Vec6, right: Vec6) -> None:
 def _times(square: Table[Vec6], v: Vec6) -> Vec6:
     first = square[0] * v[0] + square[1] * v[1] + square[2] * v[2]
     return first + (square[3] * v[3] + square[4] * v[4] + square[5] * v[5])
+
+
+@inlined
+def _times_transposed(square: Table[Vec6], v: Vec6) -> Vec6:
+    first = vec3(dot(square[0], v), dot(square[1], v), dot(square[2], v))
+    return joined(first, vec3(dot(square[3], v), dot(square[4], v), dot(square[5], v)))
+
+
+@inlined
+def _back_substituted(lower: Table[Vec6], v: Vec6) -> Vec6:
+    """Solve with the transpose of a diagonal tile, in scalars: each lane waits for the last."""
+    f = v[5]
+    e = v[4] - lower[4][5] * f
+    d = v[3] - lower[3][5] * f - lower[3][4] * e
+    c = v[2] - lower[2][5] * f - lower[2][4] * e - lower[2][3] * d
+    b = v[1] - lower[1][5] * f - lower[1][4] * e - lower[1][3] * d - lower[1][2] * c
+    a = v[0] - lower[0][5] * f - lower[0][4] * e - lower[0][3] * d - lower[0][2] * c
+    return joined(vec3(a - lower[0][1] * b, b, c), vec3(d, e, f))
 
 
 @compiled
@@ -59,18 +77,27 @@ def _assemble(group: Group) -> None:
                     _add_outer(tiles[at].values, later.rates, eased)
 
 
+@inlined
+def _pivot(lower: Table[Vec6], j: int, damping: Vec6) -> float:
+    """Take row j out of the later rows of a diagonal tile, and return its pivot."""
+    column = lower[j]
+    pivot = max(column[j], 0.0) + damping[j]
+    lower[j] = gains = column * after6(j) * (1.0 / pivot)
+    for k in range(j + 1, 6):
+        lower[k] -= gains * column[k]
+    return pivot
+
+
 @compiled
 def _eliminate(group: Group, block: Block, least: Vec6) -> None:
     """Factor one block's rows, and take them out of the later blocks."""
     lower, tiles = block.lower, span(group.tiles, block.first_tile, block.end_tile)
-    pivots, damping = all6(0.0), block.damping + least
-    for j in range(6):
-        column = lower[j]
-        pivot = max(column[j], 0.0) + damping[j]
-        pivots += unit6(j) * pivot
-        lower[j] = column * after6(j) * (1.0 / pivot)
-        for k in range(j + 1, 6):
-            lower[k] -= lower[j] * column[k]
+    damping = block.damping + least
+    # Written out: in a loop, each lane would be picked through memory.
+    pivots = joined(
+        vec3(_pivot(lower, 0, damping), _pivot(lower, 1, damping), _pivot(lower, 2, damping)),
+        vec3(_pivot(lower, 3, damping), _pivot(lower, 4, damping), _pivot(lower, 5, damping)),
+    )
     block.pivots = pivots
     for tile in tiles:
         values = tile.values
@@ -152,9 +179,9 @@ def substitute(group: Group) -> None:
     """Solve with the factor. The blocks' `dual` is the right-hand side, and then the solution."""
     blocks, count = group.blocks, len(group.border) // 6
     for block in blocks:
-        dual = block.dual
+        dual, lower = block.dual, block.lower
         for j in range(5):
-            dual -= block.lower[j] * dual[j]
+            dual -= lower[j] * dual[j]
         block.dual = dual
         for tile in span(group.tiles, block.first_tile, block.end_tile):
             blocks[tile.row].dual -= _times(tile.values, dual)
@@ -182,8 +209,5 @@ def substitute(group: Group) -> None:
         block = blocks[index]
         dual = block.dual
         for tile in span(group.tiles, block.first_tile, block.end_tile):
-            for j in range(6):
-                dual -= unit6(j) * dot(tile.values[j], blocks[tile.row].dual)
-        for j in range(4, -1, -1):
-            dual -= unit6(j) * dot(block.lower[j], dual)
-        block.dual = dual
+            dual -= _times_transposed(tile.values, blocks[tile.row].dual)
+        block.dual = _back_substituted(block.lower, dual)

@@ -14,7 +14,7 @@ from numba.extending import lower_builtin
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # With no runtime there is no reference counting, and code that allocates does not compile.
-# With no fastmath, the order of arithmetic is the order written, on every processor.
+# With no fastmath, the arithmetic is that which is written, on every processor.
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "nogil": True}
 
 
@@ -32,13 +32,18 @@ class _Piece(JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
-def compiled(function: Function) -> Function:
+def inlined(function: Function) -> Function:
+    """Like `compiled`, for a function whose code must stand in its caller's to be quick."""
+    return compiled(function, is_inlined=True)
+
+
+def compiled(function: Function, is_inlined: bool = False) -> Function:
     """Let the kernel call a function. It is compiled when that happens, and not for Python."""
 
     @cache
     def piece(*kinds: Any) -> Any:
         flags = compiler.Flags()
-        flags.nrt, flags.error_model = False, "numpy"
+        flags.nrt, flags.error_model, flags.forceinline = False, "numpy", is_inlined
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         typing, target = cpu_target.typing_context, cpu_target.target_context
         library = _Piece(target.codegen(), function.__name__)

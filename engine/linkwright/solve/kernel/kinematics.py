@@ -8,6 +8,7 @@ from linkwright.solve.kernel.geometry import (
     inverse_rates,
     log,
     sine_cosine,
+    sines_cosines,
     transposed,
     turned,
 )
@@ -89,13 +90,18 @@ def _place_joint(group: Group, frame: Frame, X_0P: Transform) -> None:
 @compiled
 def place_frames(group: Group) -> None:
     """Compute every frame's pose and every column's twist."""
-    frames, columns = group.frames, group.columns
+    frames, columns, last = group.frames, group.columns, len(group.columns) - 1
+    for index in range(0, len(columns), 3):
+        a, b, c = columns[index], columns[min(index + 1, last)], columns[min(index + 2, last)]
+        sines, cosines = sines_cosines(vec3(a.position, b.position, c.position))
+        a.sine, b.sine, c.sine = sines[0], sines[1], sines[2]
+        a.cosine, b.cosine, c.cosine = cosines[0], cosines[1], cosines[2]
     for frame in span(frames, 1, len(frames)):
         X_0P = composed(frames[frame.parent].pose, frame.offset)
         if frame.law == HINGE:
             column = columns[frame.first_column]
             x, y, z, origin = X_0P
-            sine, cosine = sine_cosine(column.position * frame.sign)
+            sine, cosine = column.sine * frame.sign, column.cosine
             frame.pose = (x * cosine + y * sine, y * cosine - x * sine, z, origin)
             column.angular = z * frame.sign
             column.linear = cross(origin, z) * frame.sign

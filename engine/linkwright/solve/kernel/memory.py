@@ -21,7 +21,7 @@ from numba.extending import lower_builtin, models, register_model
 from numpy.typing import NDArray
 
 from linkwright.solve.kernel.jit import primitive
-from linkwright.solve.kernel.vectors import VEC3, VEC6, Vec3, Vec6, VectorType, shuffled
+from linkwright.solve.kernel.vectors import VEC3, VEC6, Vec3, Vec6, VectorType
 
 Item = TypeVar("Item")
 
@@ -187,10 +187,6 @@ def _load(context: Any, builder: Any, kind: Any, address: Any) -> Any:
         places = [_advanced(builder, address, kind.dtype, _WORD(k)) for k in range(kind.count)]
         items = [_load(context, builder, kind.dtype, place) for place in places]
         return context.make_tuple(builder, kind, items)
-    if isinstance(kind, VectorType):
-        whole = ir.VectorType(ir.DoubleType(), kind.padded).as_pointer()
-        padded = builder.load(builder.bitcast(address, whole), align=8)
-        return shuffled(builder, padded, padded, range(kind.width))
     return builder.load(
         builder.bitcast(address, context.get_value_type(kind).as_pointer()), align=8
     )
@@ -201,9 +197,6 @@ def _store(builder: Any, kind: Any, address: Any, value: Any) -> None:
         for k, item in enumerate(cgutils.unpack_tuple(builder, value)):
             _store(builder, kind.dtype, _advanced(builder, address, kind.dtype, _WORD(k)), item)
         return
-    if isinstance(kind, VectorType):
-        anything = ir.Constant(value.type, ir.Undefined)
-        value = shuffled(builder, value, anything, range(kind.padded))
     builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=8)
 
 

@@ -70,6 +70,8 @@ class Column(Struct):
     end_entry: int
 
     position: float
+    sine: float  # Of the position, when the frames were last placed.
+    cosine: float
     ease: float  # Its weight in the Gram matrix: 1 if free, down to 0 if held.
     drift: float  # Its step, were there no rows.
     pushed: float  # The transposed Jacobian times the blocks' `dual`.

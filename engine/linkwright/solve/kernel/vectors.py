@@ -9,6 +9,7 @@ from typing import Any, Self, TypeVar
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import models, register_model
 
 from linkwright.solve.kernel.jit import primitive
@@ -51,7 +52,7 @@ class VectorType(types.Type):  # type: ignore[misc]
 
     def __init__(self, width: int) -> None:
         self.width = width
-        self.padded = 4 * -(-width // 4)  # In memory, so that one instruction moves it whole.
+        self.padded = 4 * -(-width // 4)  # It fills whole registers. No result reads the rest.
         super().__init__(f"Vec{width}")
 
 
@@ -61,7 +62,7 @@ VEC3, VEC6 = VectorType(3), VectorType(6)
 @register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: VectorType) -> None:
-        super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), kind.width))
+        super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), kind.padded))
 
 
 def shuffled(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
@@ -74,8 +75,16 @@ def _spread(builder: Any, scalar: Any, width: int) -> Any:
     return shuffled(builder, builder.insert_element(empty, scalar, _INDEX(0)), empty, [0] * width)
 
 
-def _lanes(builder: Any, vector: Any) -> list[Any]:
-    return [builder.extract_element(vector, _INDEX(lane)) for lane in range(vector.type.count)]
+def _lanes(builder: Any, vector: Any, width: int) -> list[Any]:
+    return [builder.extract_element(vector, _INDEX(lane)) for lane in range(width)]
+
+
+def _fused(builder: Any, is_negated: bool, left: Any, right: Any, addend: Any) -> Any:
+    """Emit `a + b * c` with one rounding. The source decides where, and not the processor."""
+    kind = ir.FunctionType(addend.type, [addend.type] * 3)
+    name = f"llvm.fma.v{addend.type.count}f64"
+    function = cgutils.get_or_insert_function(builder.module, kind, name)
+    return builder.call(function, [builder.fneg(left) if is_negated else left, right, addend])
 
 
 def _arithmetic(instruction: str, *operators: Any) -> None:
@@ -83,6 +92,8 @@ def _arithmetic(instruction: str, *operators: Any) -> None:
         first, second = args
         if not isinstance(signature.args[1], VectorType):
             second = _spread(builder, second, first.type.count)
+        if instruction in ("fadd", "fsub") and getattr(second, "opname", "") == "fmul":
+            return _fused(builder, instruction == "fsub", *second.operands, first)
         return getattr(builder, instruction)(first, second)
 
     for each in operators:
@@ -109,7 +120,7 @@ def vec3(x: float, y: float, z: float) -> Vec3:
 
 @primitive(vec3, lambda *_: VEC3, types.Float, types.Float, types.Float)
 def _emit_vec3(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-    vector = ir.Constant(ir.VectorType(ir.DoubleType(), 3), None)
+    vector = ir.Constant(ir.VectorType(ir.DoubleType(), VEC3.padded), None)
     for lane, scalar in enumerate(args):
         vector = builder.insert_element(vector, scalar, _INDEX(lane))
     return vector
@@ -122,7 +133,7 @@ def all6(value: float) -> Vec6:
 
 @primitive(all6, lambda _: VEC6, types.Float)
 def _emit_all6(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-    return _spread(builder, args[0], 6)
+    return _spread(builder, args[0], VEC6.padded)
 
 
 def joined(first: Vec3, second: Vec3) -> Vec6:
@@ -132,7 +143,7 @@ def joined(first: Vec3, second: Vec3) -> Vec6:
 
 @primitive(joined, lambda *_: VEC6, VectorType, VectorType)
 def _emit_joined(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-    return shuffled(builder, args[0], args[1], range(6))
+    return shuffled(builder, args[0], args[1], (0, 1, 2, 4, 5, 6, 3, 7))
 
 
 def unit6(lane: int) -> Vec6:
@@ -148,10 +159,10 @@ def after6(lane: int) -> Vec6:
 def _lane_mask(function: Any, comparison: str) -> None:
     @primitive(function, lambda _: VEC6, types.Integer)
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        kind = args[0].type
-        numbers = ir.Constant(ir.VectorType(kind, 6), [kind(lane) for lane in range(6)])
-        mask = builder.icmp_signed(comparison, numbers, _spread(builder, args[0], 6))
-        return builder.uitofp(mask, ir.VectorType(ir.DoubleType(), 6))
+        kind, lanes = args[0].type, VEC6.padded
+        numbers = ir.Constant(ir.VectorType(kind, lanes), [kind(lane) for lane in range(lanes)])
+        mask = builder.icmp_signed(comparison, numbers, _spread(builder, args[0], VEC6.padded))
+        return builder.uitofp(mask, ir.VectorType(ir.DoubleType(), lanes))
 
 
 _lane_mask(unit6, "==")
@@ -165,7 +176,7 @@ def below(vector: Vec6, bound: int) -> Vec6:
 
 @primitive(below, lambda *_: VEC6, VectorType, types.Integer)
 def _emit_below(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-    bound = _spread(builder, builder.sitofp(args[1], ir.DoubleType()), 6)
+    bound = _spread(builder, builder.sitofp(args[1], ir.DoubleType()), VEC6.padded)
     return builder.uitofp(builder.fcmp_ordered("<", args[0], bound), args[0].type)
 
 
@@ -175,8 +186,8 @@ def dot(first: Vector, second: Vector) -> float:
 
 
 @primitive(dot, lambda a, b: types.float64 if a == b else None, VectorType, VectorType)
-def _emit_dot(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-    terms = _lanes(builder, builder.fmul(*args))
+def _emit_dot(_context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    terms = _lanes(builder, builder.fmul(*args), signature.args[0].width)
     while len(terms) > 1:  # In pairs, so that the additions need not wait for each other.
         terms = [*terms[2:], builder.fadd(terms[0], terms[1])]
     return terms[0]
@@ -190,7 +201,7 @@ def cross(first: Vec3, second: Vec3) -> Vec3:
 @primitive(cross, lambda *_: VEC3, VectorType, VectorType)
 def _emit_cross(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
     def rolled(vector: Any) -> Any:
-        return shuffled(builder, vector, vector, (1, 2, 0))
+        return shuffled(builder, vector, vector, (1, 2, 0, 3))
 
     a, b = args
     return rolled(builder.fsub(builder.fmul(a, rolled(b)), builder.fmul(rolled(a), b)))
