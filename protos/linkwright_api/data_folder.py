@@ -15,3 +15,4 @@ RECORDINGS = "recordings"
 REDIS = "redis"
 LOGS = "logs"
 LOCK = "lock"
+RESTORING = "restoring"  # A folder, which is there only until a restore is whole.

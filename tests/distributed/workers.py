@@ -8,7 +8,7 @@ import psutil
 from prometheus_client import REGISTRY
 
 from linkwright.solve.executor import InProcess
-from linkwright_services.runtime.ray_cluster import LocalHead
+from linkwright_services.runtime.ray_cluster import Head
 from linkwright_services.solve.auto import Executors
 from many_groups import Run, differences, fleet_sway
 from services.running import alive, wait_until
@@ -16,8 +16,8 @@ from services.running import alive, wait_until
 
 class Cluster:
     def __init__(self):
-        self.head = LocalHead(2)
-        self.executors = Executors(self.head.child.wait_until_ready())
+        self.head = Head(2)
+        self.executors = Executors(self.head.wait_until_ready())
         self.ray, self.auto = self.executors.choose("ray"), self.executors.choose("auto")
 
     def stop(self):
@@ -25,7 +25,7 @@ class Cluster:
         self.head.stop()
 
     def processes(self):
-        head = psutil.Process(self.head.child.pid)
+        head = psutil.Process(self.head.pid)
         return [head, *head.children(recursive=True)]
 
     def relay(self):

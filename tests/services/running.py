@@ -56,7 +56,8 @@ class System:
             [*command, *map(str, flags)],
             stdout=subprocess.PIPE,
             text=True,
-            env={**os.environ, **(environment or {})},
+            # Tests freeze parts, and most want to thaw the same process.
+            env={**os.environ, "LINKWRIGHT_FROZEN_SECONDS": "600", **(environment or {})},
         )
         with self.process.stdout as output:
             self.announcement = output.readline()

@@ -1,20 +1,34 @@
-"""The commands that run and look after the services."""
+"""The commands that run and look after the services.
+
+Most of them are programs of the services' package, which read their own flags and write their own
+help, from the one table of settings.
+"""
+
+import os
+import sys
 
 from typer import Context
 
 from linkwright_clients.cli.app import app, guarded
 
-# The services' own table of settings reads the flags of these commands, and writes their help.
-_with_settings = app.command(
-    add_help_option=False,
-    context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
-)
+_OWN_FLAGS = {"allow_extra_args": True, "ignore_unknown_options": True, "help_option_names": []}
 
 
-@_with_settings
+@app.command(context_settings=_OWN_FLAGS)
 @guarded
 def up(context: Context) -> None:
     """Start Redis, Ray and every service, until Ctrl-C."""
     from linkwright_clients.commands.up import up
 
     up(context.args)
+
+
+@app.command(context_settings=_OWN_FLAGS)
+def ray_node(context: Context) -> None:
+    """Run one node of a Ray cluster that spans machines."""
+    _become("runtime.ray_node", context)
+
+
+def _become(module: str, context: Context) -> None:
+    command = [sys.executable, "-P", "-m", f"linkwright_services.{module}", *context.args]
+    os.execv(sys.executable, command)

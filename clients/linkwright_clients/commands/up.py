@@ -13,7 +13,7 @@ _SLOW_START_SECONDS = 12.0
 
 def up(flags: list[str]) -> None:
     """Run every service until interrupted."""
-    if "--help" in flags:
+    if {"--help", "-h"} & set(flags):
         subprocess.run([*SUPERVISOR, "--help"], check=False)
         return
     with suppress(KeyboardInterrupt), Supervised(flags) as system:

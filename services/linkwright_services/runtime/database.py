@@ -1,20 +1,35 @@
 """The connection to Redis, and the names of its keys."""
 
+import logging
 from collections.abc import Iterable
 from typing import Any
+from urllib.parse import urlsplit
 
 import redis
 from redis.backoff import NoBackoff
+from redis.connection import parse_url
 from redis.retry import Retry
+from redis.sentinel import Sentinel
 
 from linkwright.errors import InputError, ServiceError
+from linkwright_api.addresses import split_address
 
 SCHEMA_VERSION = 1
+RESTORING = b"restoring"  # How the value of the schema's key starts, until a restore is whole.
 TIMEOUT_SECONDS = 4.0
+_SENTINEL_SECONDS = 1.0
 _MOST_CONNECTIONS = 2048
+_SCHEMES = ("redis", "rediss", "unix", "redis+sentinel", "rediss+sentinel")
+_OPTIONS = ("db", "ssl_ca_certs", "ssl_certfile", "ssl_keyfile", "sentinel_password", "password")
+
+_log = logging.getLogger(__name__)
 
 # redis-py types each reply as "a value or an awaitable", which no caller can use.
 Database = Any
+
+
+class _SchemaError(redis.RedisError):
+    """A Redis error, so that callers treat Redis as unusable."""
 
 
 def key(*parts: str) -> str:
@@ -28,37 +43,108 @@ def texts(values: Iterable[bytes]) -> list[str]:
 
 
 def open_database(url: str | None, *, lazy: bool = False) -> Database:
-    """Connect to Redis, and refuse data of another schema version without touching it.
+    """Return a client that checks the data's schema version each time that it connects.
 
-    Each new connection checks the version. If `lazy`, none is made before the first command.
+    Unless `lazy`, it tries now. A Redis that is down may come later, and is only logged.
+
+    Raises:
+        InputError: The URL or its password is wrong, or the data is of another version.
     """
-    if not url:
-        raise InputError("give the URL of Redis with --redis or LINKWRIGHT_REDIS")
-    try:
-        database: Database = redis.Redis.from_url(
-            url,
-            protocol=2,
-            redis_connect_func=_greet,
-            socket_timeout=TIMEOUT_SECONDS,
-            socket_connect_timeout=TIMEOUT_SECONDS,
-            max_connections=_MOST_CONNECTIONS,
-            # Only the caller knows whether a command is safe to repeat.
-            retry=Retry(NoBackoff(), 0),
-        )
-    except ValueError as error:
-        raise InputError(f"the URL of Redis is not valid: {error}") from None
+    database = client_of(url, redis_connect_func=_greet)
     if not lazy:
         try:
-            database.ping()
-        except _SchemaError as error:
-            raise InputError(str(error)) from None
-        except redis.RedisError as error:
-            raise unreachable(error) from None
+            _try(database)
+        except ServiceError as error:
+            _log.warning("%s", error)
     return database
 
 
-class _SchemaError(redis.RedisError):
-    """A Redis error, so that the connection is closed and callers treat Redis as unusable."""
+def require_database(url: str | None) -> Database:
+    """Like `open_database`, but raise `ServiceError` if Redis is down."""
+    database = open_database(url, lazy=True)
+    _try(database)
+    return database
+
+
+def client_of(url: str | None, **options: Any) -> Database:
+    """Return a client that knows nothing of the schema. No error quotes the URL's password."""
+    if not url:
+        raise InputError("give the URL of Redis with --redis or LINKWRIGHT_REDIS")
+    options = {
+        "protocol": 2,
+        "socket_timeout": TIMEOUT_SECONDS,
+        "socket_connect_timeout": TIMEOUT_SECONDS,
+        "max_connections": _MOST_CONNECTIONS,
+        "retry": Retry(NoBackoff(), 0),  # Only the caller knows whether a repeat is safe.
+        **options,
+    }
+    try:
+        parts = urlsplit(url)
+        names = [option.partition("=")[0] for option in parts.query.split("&") if option]
+        if parts.scheme not in _SCHEMES or not set(names) <= set(_OPTIONS):
+            raise ValueError
+        if "rediss" not in parts.scheme and any(name.startswith("ssl_") for name in names):
+            raise InputError("the URL of Redis has an option of TLS, so it must start with rediss")
+        if parts.scheme.endswith("+sentinel"):
+            return _through_sentinels(url, options)
+        if "sentinel_password" in names:
+            raise ValueError
+        return redis.Redis.from_url(url, **options)
+    except ValueError:
+        raise InputError(
+            "the URL of Redis is not valid. Write redis://[:PASSWORD@]HOST:PORT[/DB], unix:///PATH "
+            "or redis+sentinel://[:PASSWORD@]HOST:PORT,HOST:PORT/NAME[/DB], with rediss for TLS. "
+            f"Percent-encode the password. The options are {', '.join(_OPTIONS)}."
+        ) from None
+
+
+def unreachable(error: redis.RedisError) -> ServiceError:
+    """Say that Redis failed."""
+    if isinstance(error, _SchemaError):
+        return ServiceError(str(error))
+    # That no master was found, redis-py tells with a dump of all its objects.
+    cause = str(error).partition(" : <")[0]
+    return ServiceError(f"Redis is down, frozen or cannot write: {cause}")
+
+
+def schema_problem(version: bytes) -> str | None:
+    """Say why data with this value in its schema's key cannot be used, if so."""
+    if version == b"%d" % SCHEMA_VERSION:
+        return None
+    if version.startswith(RESTORING):
+        return "a restore into this Redis has not finished. Run `linkwright restore` again."
+    return (
+        f"the data in Redis has schema version {version.decode(errors='replace')[:20]}, and this "
+        f"linkwright reads only version {SCHEMA_VERSION}. Upgrade linkwright."
+    )
+
+
+def _through_sentinels(url: str, options: dict[str, Any]) -> Database:
+    parts = urlsplit(url)
+    account, _, hosts = parts.netloc.rpartition("@")
+    name, _, number = parts.path.strip("/").partition("/")
+    if not name or not all(":" in host for host in hosts.split(",")):
+        raise ValueError
+    scheme = parts.scheme.removesuffix("+sentinel")
+    given: dict[str, Any] = parse_url(f"{scheme}://{account}@unused/{number}?{parts.query}")  # type: ignore[no-untyped-call]
+    del given["host"]
+    given["ssl"] = given.pop("connection_class", None) is not None
+    asking = {name: value for name, value in given.items() if name.startswith("ssl")}
+    asking |= {"socket_timeout": _SENTINEL_SECONDS, "socket_connect_timeout": _SENTINEL_SECONDS}
+    asking |= {"password": given.pop("sentinel_password", None), "protocol": 2}
+    places = [split_address(host) for host in hosts.split(",")]
+    return Sentinel(places, sentinel_kwargs=asking).master_for(name, **given, **options)
+
+
+def _try(database: Database) -> None:
+    try:
+        database.ping()
+    except _SchemaError as error:
+        raise InputError(str(error)) from None
+    except redis.AuthenticationError:
+        raise InputError("Redis needs a password, or refused the one in its URL") from None
+    except redis.RedisError as error:
+        raise unreachable(error) from None
 
 
 def _greet(connection: Any) -> None:
@@ -70,15 +156,5 @@ def _greet(connection: Any) -> None:
     if (version := ask("GET", key("schema"))) is None:
         ask("SET", key("schema"), SCHEMA_VERSION, "NX")
         version = ask("GET", key("schema"))
-    if version != b"%d" % SCHEMA_VERSION:
-        raise _SchemaError(
-            f"the data in Redis has schema version {version.decode(errors='replace')[:20]}, and "
-            f"this linkwright reads only version {SCHEMA_VERSION}. Upgrade linkwright."
-        )
-
-
-def unreachable(error: redis.RedisError) -> ServiceError:
-    """Say that Redis failed."""
-    if isinstance(error, _SchemaError):
-        return ServiceError(str(error))
-    return ServiceError(f"Redis is down, frozen or cannot write: {error}")
+    if problem := schema_problem(version or b""):
+        raise _SchemaError(problem)

@@ -13,15 +13,17 @@ import socket
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from linkwright.errors import ServiceError
 from linkwright_api.addresses import LOOPBACK, is_loopback, split_address
+from linkwright_services.runtime.logs import LARGEST_LOG_BYTES
 from linkwright_services.runtime.process import Child, announce_ready, socket_folder, stop_requests
 
 _CONNECT_SECONDS = 3.0
 _joining = threading.Lock()
+_own_nodes: list[Child] = []  # Each lives while its lifeline is held here.
 
 
 def ray_environment(home: Path, node_address: str = LOOPBACK) -> dict[str, str]:
@@ -34,10 +36,22 @@ def ray_environment(home: Path, node_address: str = LOOPBACK) -> dict[str, str]:
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_USAGE_STATS_REPORT_URL": f"http://{LOOPBACK}:9/",
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0" if is_loopback(node_address) else "1",
+        "RAY_ROTATION_MAX_BYTES": str(LARGEST_LOG_BYTES),
+        "RAY_ROTATION_BACKUP_COUNT": "1",
         # Workers must still find the user's packages and the compiled kernel.
         "PYTHONUSERBASE": site.getuserbase(),
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"),
     }
+
+
+def has_token() -> bool:
+    """Tell whether the user has given a Ray token, as the nodes of one cluster must share it."""
+    variables = ("RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH")
+    return any(map(os.environ.get, variables)) or _stored_token().is_file()
+
+
+def _stored_token() -> Path:
+    return Path.home() / ".ray" / "auth_token"  # Hidden from Ray by the private HOME.
 
 
 def _token_environment() -> dict[str, str]:
@@ -45,43 +59,45 @@ def _token_environment() -> dict[str, str]:
     if "RAY_AUTH_TOKEN_PATH" in os.environ:
         return {}
     if "RAY_AUTH_TOKEN" not in os.environ:
-        stored = Path.home() / ".ray" / "auth_token"  # Hidden from Ray by the private HOME.
+        stored = _stored_token()
         token = stored.read_text().strip() if stored.is_file() else secrets.token_hex(32)
         os.environ["RAY_AUTH_TOKEN"] = token
     return {"RAY_AUTH_TOKEN": os.environ["RAY_AUTH_TOKEN"]}
 
 
-class LocalHead:
-    """A Ray cluster of one node on loopback, in a child process. It starts in the background.
+class Head(Child):
+    """A Ray cluster of one node on loopback. It starts in the background, and announces HOST:PORT.
 
     Args:
         cpus: The workers that it may run at once. By default, one for each core.
         log: Where the head writes its own messages.
+        former_address: That of the head that this one replaces. It takes that port if it is free.
     """
 
-    def __init__(self, cpus: int | None = None, log: Path | None = None) -> None:
+    def __init__(
+        self, cpus: int | None = None, log: Path | None = None, former_address: str | None = None
+    ) -> None:
         self._folder = socket_folder()
-        folder = Path(self._folder.name)
-        self.child = Child(
-            "Ray",
-            "linkwright_services.runtime.ray_cluster",
-            [str(folder), str(cpus or 0)],
-            log or folder / "head.log",
-            _token_environment(),
-        )
+        folder, environment = Path(self._folder.name), _token_environment()
+        if former_address:
+            port = split_address(former_address)[1]
+            with suppress(OSError), socket.create_server((LOOPBACK, port)):
+                environment["RAY_GCS_SERVER_PORT"] = str(port)
+        module, arguments = "linkwright_services.runtime.ray_cluster", [str(folder), str(cpus or 0)]
+        super().__init__("Ray", module, arguments, log or folder / "head.log", environment)
 
-    def stop(self) -> None:
+    def stop(self, *, at_once: bool = False) -> None:
         """End the head and its workers, and remove their files."""
-        self.child.stop(at_once=not self.child.is_ready)  # Ray hears nothing while it starts.
+        super().stop(at_once=at_once or not self.is_ready)  # Ray hears nothing while it starts.
         self._folder.cleanup()
 
 
 @contextmanager
 def local_head(cpus: int | None = None) -> Iterator[str]:
-    """Run a `LocalHead` for the length of a block, and give its address."""
-    head = LocalHead(cpus)
+    """Run a `Head` for the length of a block, and give its address."""
+    head = Head(cpus)
     try:
-        yield head.child.wait_until_ready()
+        yield head.wait_until_ready()
     finally:
         head.stop()
 
@@ -94,17 +110,21 @@ def node_command(
     Every machine of the cluster needs the same secret in `RAY_AUTH_TOKEN`.
 
     Args:
-        folder: A short path for this node's private HOME and, on the head, the cluster's files.
+        folder: A short path for this node's private HOME and its files.
         node_address: The IP address at which the other nodes reach this one.
         head_address: The head's HOST:PORT.
         is_head: Whether this node is the head.
         cpus: The workers that it may run at once. By default, one for each core.
     """
     command = [sys.executable, "-m", "ray.scripts.scripts", "start", "--block"]
-    command += ["--disable-usage-stats", f"--node-ip-address={node_address}"]
+    command += [
+        "--disable-usage-stats",
+        f"--node-ip-address={node_address}",
+        f"--temp-dir={folder}",
+    ]
     if is_head:
         port = split_address(head_address)[1]
-        command += ["--head", f"--port={port}", "--include-dashboard=false", f"--temp-dir={folder}"]
+        command += ["--head", f"--port={port}", "--include-dashboard=false"]
     else:
         command.append(f"--address={head_address}")
     if cpus is not None:
@@ -115,7 +135,8 @@ def node_command(
 def join(address: str) -> None:
     """Connect this process to the cluster whose head is at HOST:PORT, unless it is connected.
 
-    A node of that cluster must run on this machine.
+    Ray needs a node of that cluster on this machine. If there is none, one with no workers is
+    started, and ends with this process.
 
     Raises:
         ServiceError: The cluster cannot be reached.
@@ -123,9 +144,33 @@ def join(address: str) -> None:
     node_address = reach(address)  # Ray itself would try for minutes.
     try:
         with _joining, socket_folder() as home:
+            if not is_loopback(node_address) and not _has_node(Path(home), node_address, address):
+                _start_own_node(address, Path(home, "node.log"))
             _initialize(Path(home), node_address, address=address)
     except Exception as error:  # Ray's errors have no common base.
         raise ServiceError(f"cannot join the Ray cluster at {address}: {error}") from None
+
+
+def _has_node(home: Path, node_address: str, head_address: str) -> bool:
+    with _prepared(home, node_address):
+        from ray._raylet import GcsClient  # type: ignore[attr-defined]
+
+        client = GcsClient(address=head_address)
+        nodes = client.get_all_node_info(timeout=_CONNECT_SECONDS).values()
+    here = [node for node in nodes if node.node_manager_address == node_address]
+    # The head takes some seconds to notice that a node is gone.
+    return any(node.state == node.ALIVE and _listens(node.raylet_socket_name) for node in here)
+
+
+def _listens(path: str) -> bool:
+    with socket.socket(socket.AF_UNIX) as probe:
+        return probe.connect_ex(path) == 0
+
+
+def _start_own_node(head_address: str, log: Path) -> None:
+    module, flags = "linkwright_services.runtime.ray_node", [head_address, "--cpus=0"]
+    _own_nodes.append(Child("a node of Ray", module, flags, log))
+    _own_nodes[-1].wait_until_ready()
 
 
 def reach(address: str) -> str:
@@ -143,12 +188,21 @@ def leave() -> None:
         ray.shutdown()
 
 
-def _initialize(home: Path, node_address: str, **options: object) -> str:
-    """Call `ray.init` under `ray_environment`, and return the head's address."""
+@contextmanager
+def _prepared(home: Path, node_address: str) -> Iterator[None]:
+    """Put this process under `ray_environment`, and give it its own HOME back after the block."""
     environment = ray_environment(home, node_address)
     own_home = str(Path.home())
     os.environ.update(environment)
     try:
+        yield
+    finally:
+        os.environ["HOME"] = own_home
+
+
+def _initialize(home: Path, node_address: str, **options: object) -> str:
+    """Call `ray.init` under `ray_environment`, and return the head's address."""
+    with _prepared(home, node_address):
         import ray
         from ray._private import auto_init_hook, ray_constants
 
@@ -165,8 +219,6 @@ def _initialize(home: Path, node_address: str, **options: object) -> str:
                 **options,  # type: ignore[arg-type]
             )
         return str(ray.get_runtime_context().gcs_address)
-    finally:
-        os.environ["HOME"] = own_home
 
 
 def _run_head(folder: Path, cpus: int) -> None:

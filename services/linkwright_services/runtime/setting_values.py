@@ -13,6 +13,7 @@ from linkwright_api import addresses
 
 _SWITCH_WORDS = {"true": True, "yes": True, "on": True, "1": True}
 _SWITCH_WORDS |= {"false": False, "no": False, "off": False, "0": False}
+_LEVELS = ("debug", "info", "warning", "error")
 _HOST = re.compile(r"[\w.:%\[\]-]{1,253}")
 
 
@@ -86,3 +87,4 @@ ADDRESS = Kind("HOST:PORT", _address)
 URL = Kind("URL", lambda text, what: text.strip())
 NAMES = Kind("NAME,...", _names)
 SERVICE_NAMES = Kind("NAME,...", _service_names)
+LOG_LEVEL = Kind("LEVEL", lambda text, what: as_choice(text.strip().lower(), "log level", _LEVELS))

@@ -6,6 +6,7 @@ A setting comes from its flag, else from the environment, else from the settings
 # ruff: noqa: RUF009 (`_row` gives a field, whose default cannot change)
 
 import argparse
+import logging
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -106,6 +107,12 @@ class Settings:
     allowed_hosts: tuple[str, ...] | None = _row(
         "allowed-hosts", values.NAMES, "",
         "More names by which browsers may reach the console.")
+    frozen_seconds: int = _row(
+        "frozen-seconds", values.COUNT, "10",
+        "How long a part may neither answer nor compute before `up` replaces it.")
+    log_level: str = _row(
+        "log-level", values.LOG_LEVEL, "info",
+        "The least that is logged: debug, info, warning or error.")
     # fmt: on
 
     @property
@@ -138,7 +145,9 @@ def read_settings(service: str) -> Settings:
     program = f"python -m linkwright_services.{service}"
     parser = settings_parser(program, f"Run the {service} service.")
     settings = replace(settings_from(parser.parse_args()), service=service)
-    check_exposure(settings)
+    check_start(settings)
+    logging.getLogger("linkwright").setLevel(settings.log_level.upper())
+    logging.getLogger("linkwright_services").setLevel(settings.log_level.upper())
     return settings
 
 
@@ -189,8 +198,11 @@ def settings_from(flags: argparse.Namespace) -> Settings:
     return Settings(**chosen)
 
 
-def check_exposure(settings: Settings) -> None:
-    """Refuse to listen beyond loopback without operators and TLS."""
+def check_start(settings: Settings) -> None:
+    """Refuse half a restore, and to listen beyond loopback without operators and TLS."""
+    if os.path.exists(settings.folder / data_folder.RESTORING):  # noqa: PTH110
+        problem = "a restore into this folder has not finished. Run `linkwright restore` again"
+        raise FileError(problem, settings.folder)
     if bool(settings.tls_certificate) != bool(settings.tls_key):
         raise InputError("TLS needs both --tls-certificate and --tls-key, and only one is there")
     is_guarded = settings.operators.exists() and settings.tls_certificate

@@ -1,151 +1,125 @@
-"""Run Redis, Ray and every service on this machine, and restart any that ends.
+"""Run Redis, Ray and the services on this machine, and restart any that ends or freezes.
 
 `linkwright up` and `linkwright run` start this module as a process.
 """
 
-import fcntl
+import errno
 import logging
 import socket
-import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from threading import Event
 
-from linkwright.errors import FileError, InputError, ServiceError
-from linkwright_api.addresses import (
-    LISTENERS,
-    METRICS_OFFSET,
-)
+from linkwright.errors import InputError
+from linkwright_api import data_folder
+from linkwright_api.addresses import LISTENERS, METRICS_OFFSET
+from linkwright_services.runtime import logs
+from linkwright_services.runtime.database import require_database
+from linkwright_services.runtime.folder_lock import FolderLock, locked
+from linkwright_services.runtime.keeper import Keeper
 from linkwright_services.runtime.process import (
     Child,
+    Process,
     announce_ready,
     run_main,
     socket_folder,
     stop_requests,
 )
-from linkwright_services.runtime.ray_cluster import LocalHead
-from linkwright_services.runtime.redis_server import start_redis
+from linkwright_services.runtime.ray_cluster import Head
+from linkwright_services.runtime.redis_server import RedisServer, socket_url
 from linkwright_services.runtime.settings import (
     Settings,
-    check_exposure,
+    check_start,
     settings_from,
     settings_parser,
 )
 
-_CHECK_SECONDS = 0.2
-_RETRY_SECONDS = 2.0
-_HANDOVER_SECONDS = 30.0
-_STOPPING = "stopping"
-
-_log = logging.getLogger(__name__)
+_CHECK_SECONDS = 1.0
 
 
 class Supervisor:
-    """Keeps the processes of one system alive."""
+    """Keeps the processes of one system alive. They start in the background, side by side."""
 
-    def __init__(self, settings: Settings, sockets: Path, stop: Event) -> None:
-        self._folder, self._sockets, self._settings = settings.folder, sockets, settings
-        self._stop = stop
-        self._with_ray = "solve" in settings.services and not (
-            settings.no_ray or settings.ray_address
+    def __init__(self, settings: Settings, sockets: Path, lock: FolderLock) -> None:
+        self._settings, self._sockets, self._lock = settings, sockets, lock
+        self._keepers: dict[str, Keeper] = {}
+        self._ray_of_solve: str | None = None
+        services, patience = settings.services, settings.frozen_seconds
+        if not settings.redis and services != ("console",):
+            self._settings = replace(settings, redis=socket_url(sockets / "redis.sock"))
+            lock.note(redis=self._settings.redis)
+            self._keepers["redis"] = Keeper(self._start_redis, patience)
+        if "solve" in services and not (settings.no_ray or settings.ray_address):
+            self._keepers["ray"] = Keeper(self._start_ray, patience)
+        for service in services:
+            after = self._keepers.get("ray") if service == "solve" else None
+            self._keepers[service] = Keeper(partial(self._start_service, service), patience, after)
+
+    def wait_until_ready(self, stop: Event) -> None:
+        """Return once every part has been ready, or at `stop`. Raise if one fails to start."""
+        if "redis" in self._keepers:
+            self._wait_for(["redis"], stop)
+        # A gateway must come up without an outside Redis, as it may have robots to stop.
+        others = set(self._keepers) - {"gateway", "console"}
+        if others and not stop.is_set():
+            require_database(self._settings.redis).close()
+        self._wait_for(list(self._keepers), stop)
+
+    def description(self) -> str:
+        """Say where the system is."""
+        console = self._keepers.get("console")
+        page = f"the console at {console.announcement} and " if console else ""
+        return (
+            f"at {self._settings.address_of('model')}, with {page}data in {self._settings.folder}"
         )
-        self._children: dict[str, Child] = {}
-        self._head: LocalHead | None = None
-        self._redis_url = settings.redis
 
-    def start_missing(self) -> None:
-        """Start each part that is not running, side by side, and wait until all are ready."""
-        for name, child in list(self._children.items()):
-            if child.has_ended and name in self._children:
-                _log.warning("%s ended; starting it again. See %s", child.name, self._logs(name))
-                self._end(name)
-        try:
-            self._start_missing()
-        except ServiceError:
-            # A part that is alive but never got ready would otherwise be taken for well.
-            for name in [name for name, child in self._children.items() if not child.is_ready]:
-                self._end(name)
-            raise
+    def look_after(self) -> None:
+        """Do the chores that are due."""
+        for name in [*self._keepers, "supervisor"]:
+            logs.trim(_log_of(self._settings, name))
+        ray = self._keepers.get("ray")
+        if ray and self._ray_of_solve not in (None, ray.announcement):
+            self._ray_of_solve = None  # The new head could not have the port of the old one.
+            self._keepers["solve"].renew()
 
-    def stop(self) -> None:
+    def close(self) -> None:
         """End the services, and then what they depend on."""
+        self._lock.note(is_stopping=True)
         for stage in (LISTENERS, ("redis", "ray")):
-            names = [name for name in stage if name in self._children]
-            for name in names:
-                self._children[name].ask_to_stop()
-            for name in names:
-                self._end(name)
+            keepers = [self._keepers[name] for name in stage if name in self._keepers]
+            for keeper in keepers:
+                keeper.ask_to_stop()
+            for keeper in keepers:
+                keeper.wait()
 
-    def _start_missing(self) -> None:
-        children = self._children
-        if self._with_ray and "ray" not in children:
-            self._head = LocalHead(log=self._logs("ray"))
-            children["ray"] = self._head.child
-        if "redis" not in children and not self._settings.redis:
-            socket = self._sockets / "redis.sock"
-            children["redis"] = start_redis(self._folder / "redis", socket, self._logs("redis"))
-            self._redis_url = children["redis"].wait_until_ready(self._stop)
-        for service in sorted(
-            set(self._settings.services) - set(children), key=lambda name: name == "solve"
-        ):
-            children[service] = self._start_service(service)
-        for child in children.values():
-            child.wait_until_ready(self._stop)
+    def _wait_for(self, names: list[str], stop: Event) -> None:
+        keepers = [self._keepers[name] for name in names]
+        while any(keeper.announcement is None for keeper in keepers) and not stop.wait(0.02):
+            for keeper in keepers:
+                if keeper.failure:
+                    raise keeper.failure
 
-    def _start_service(self, service: str) -> Child:
-        settings = replace(self._settings, redis=self._redis_url)
-        if service == "solve" and (ray := self._children.get("ray")):
-            settings = replace(settings, ray_address=ray.wait_until_ready(self._stop))
-        module = f"linkwright_services.{service}"
-        return Child(
-            f"the {service} service", module, [], self._logs(service), settings.environment()
-        )
+    def _start_redis(self) -> Process:
+        data, log = self._settings.folder / data_folder.REDIS, _log_of(self._settings, "redis")
+        return RedisServer(data, self._sockets / "redis.sock", log, [self._lock.descriptor])
 
-    def _end(self, name: str) -> None:
-        child = self._children.pop(name, None)
-        if self._head and child is self._head.child:
-            self._end("solve")  # It holds the address of this head.
-            self._head.stop()
-        elif child:
-            child.stop()
+    def _start_ray(self) -> Process:
+        return Head(log=_log_of(self._settings, "ray"), former_address=self._ray_of_solve)
 
-    def _logs(self, name: str) -> Path:
-        return self._folder / "logs" / f"{name}.log"
+    def _start_service(self, service: str) -> Process:
+        settings = self._settings
+        if service == "solve" and "ray" in self._keepers:
+            self._ray_of_solve = self._keepers["ray"].announcement
+            settings = replace(settings, ray_address=self._ray_of_solve)
+        name, module = f"the {service} service", f"linkwright_services.{service}"
+        log, locks = _log_of(settings, service), [self._lock.descriptor]
+        return Child(name, module, [], log, settings.environment(), locks)
 
 
-@contextmanager
-def _claim(folder: Path) -> Iterator[Path]:
-    """Make the folder, and keep any other system out of it. Give the path of its lock."""
-    path = folder / "lock"
-    try:
-        (folder / "logs").mkdir(parents=True, exist_ok=True)
-        lock = path.open("a")
-    except OSError as error:
-        raise FileError(f"cannot keep data here: {error.strerror}", folder) from None
-    with lock:
-        deadline = time.monotonic() + _HANDOVER_SECONDS
-        while not _try_lock(lock.fileno()):
-            # A system whose `up` was killed a moment ago is still on its way out.
-            if path.read_text() != _STOPPING or time.monotonic() > deadline:
-                raise FileError("another linkwright is running in this folder", folder)
-            time.sleep(_CHECK_SECONDS)
-        lock.truncate(0)
-        yield path
-
-
-def _try_lock(descriptor: int) -> bool:
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
-
-
-def _mark_stopping(lock: Path) -> None:
-    with suppress(OSError):
-        lock.write_text(_STOPPING)
+def _log_of(settings: Settings, part: str) -> Path:
+    return settings.folder / data_folder.LOGS / f"{part}.log"
 
 
 def _check_ports(settings: Settings) -> None:
@@ -155,38 +129,41 @@ def _check_ports(settings: Settings) -> None:
         for port in (own, own + METRICS_OFFSET):
             try:
                 socket.create_server((settings.host, port), family=family).close()
-            except OSError:
-                raise InputError(
-                    f"port {port} is taken or not allowed. Choose another --port."
-                ) from None
+            except (OSError, OverflowError) as error:
+                if getattr(error, "errno", errno.EACCES) in (errno.EADDRINUSE, errno.EACCES):
+                    problem = f"port {port} is taken or not allowed. Choose another --port."
+                else:
+                    problem = f"--host {settings.host} is not an address of this machine"
+                raise InputError(problem) from None
+
+
+def _keep_own_log(settings: Settings) -> None:
+    handler = logging.FileHandler(_log_of(settings, "supervisor"), delay=True)
+    handler.setFormatter(logs.JsonLines("supervisor"))
+    logging.getLogger().addHandler(handler)
+    logging.raiseExceptions = False
 
 
 def _run() -> None:
-    parser = settings_parser("linkwright up", "Start Redis, Ray and every service, until Ctrl-C.")
-    settings = settings_from(parser.parse_args())
-    check_exposure(settings)
+    purpose = (
+        "Start Redis, Ray and every service, until Ctrl-C. Prints a line that starts with "
+        '"ready" when clients can connect.'
+    )
+    settings = settings_from(settings_parser("linkwright up", purpose).parse_args())
+    check_start(settings)
     stop = stop_requests()
     with ExitStack() as stack:
         sockets = Path(stack.enter_context(socket_folder()))
-        lock = stack.enter_context(_claim(settings.folder))
+        lock = stack.enter_context(locked(settings.folder))
         _check_ports(settings)
-        supervisor = Supervisor(settings, sockets, stop)
-        stack.callback(supervisor.stop)
-        stack.callback(_mark_stopping, lock)
-        try:
-            supervisor.start_missing()
-        except ServiceError:
-            if stop.is_set():
-                return
-            raise
-        announce_ready(f"at {settings.address_of('model')}, with data in {settings.folder}")
+        _keep_own_log(settings)
+        supervisor = stack.enter_context(closing(Supervisor(settings, sockets, lock)))
+        supervisor.wait_until_ready(stop)
+        if not stop.is_set():
+            announce_ready(supervisor.description())
         while not stop.wait(_CHECK_SECONDS):
-            try:
-                supervisor.start_missing()
-            except ServiceError as error:
-                if not stop.wait(_RETRY_SECONDS):
-                    _log.error("%s", error)
+            supervisor.look_after()
 
 
 if __name__ == "__main__":
-    run_main(_run)
+    run_main(_run, is_command=True)
