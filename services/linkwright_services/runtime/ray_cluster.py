@@ -19,6 +19,7 @@ from pathlib import Path
 from linkwright.errors import ServiceError
 from linkwright_api.addresses import LOOPBACK, is_loopback, split_address
 from linkwright_services.runtime.logs import LARGEST_LOG_BYTES
+from linkwright_services.runtime.probe import socket_listens
 from linkwright_services.runtime.process import Child, announce_ready, socket_folder, stop_requests
 
 _CONNECT_SECONDS = 3.0
@@ -159,12 +160,9 @@ def _has_node(home: Path, node_address: str, head_address: str) -> bool:
         nodes = client.get_all_node_info(timeout=_CONNECT_SECONDS).values()
     here = [node for node in nodes if node.node_manager_address == node_address]
     # The head takes some seconds to notice that a node is gone.
-    return any(node.state == node.ALIVE and _listens(node.raylet_socket_name) for node in here)
-
-
-def _listens(path: str) -> bool:
-    with socket.socket(socket.AF_UNIX) as probe:
-        return probe.connect_ex(path) == 0
+    return any(
+        node.state == node.ALIVE and socket_listens(node.raylet_socket_name) for node in here
+    )
 
 
 def _start_own_node(head_address: str, log: Path) -> None:
