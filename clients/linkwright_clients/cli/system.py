@@ -29,6 +29,18 @@ def ray_node(context: Context) -> None:
     _become("runtime.ray_node", context)
 
 
+@app.command(context_settings=_OWN_FLAGS)
+def backup(context: Context) -> None:
+    """Save all that a system has stored in one file."""
+    _become("runtime.backup", context)
+
+
+@app.command(context_settings=_OWN_FLAGS)
+def restore(context: Context) -> None:
+    """Fill a new installation from a backup."""
+    _become("runtime.restore", context)
+
+
 def _become(module: str, context: Context) -> None:
     command = [sys.executable, "-P", "-m", f"linkwright_services.{module}", *context.args]
     os.execv(sys.executable, command)

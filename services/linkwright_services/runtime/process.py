@@ -215,11 +215,14 @@ def run_main(main: Callable[[], None], *, is_command: bool = False) -> None:
     """
     if is_command:
         logging.basicConfig(level=logging.INFO, format="%(message)s")
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that it cleans up.
     else:
         module = getattr(sys.modules["__main__"].__spec__, "name", "linkwright")
         log_as_json(module.removesuffix(".__main__").rpartition(".")[2])
     try:
         main()
+    except KeyboardInterrupt:
+        sys.exit("error: interrupted")
     except LinkwrightError as error:
         if is_command or sys.stderr.isatty():
             print(f"error: {error}", file=sys.stderr)

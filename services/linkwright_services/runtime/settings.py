@@ -198,11 +198,16 @@ def settings_from(flags: argparse.Namespace) -> Settings:
     return Settings(**chosen)
 
 
-def check_start(settings: Settings) -> None:
-    """Refuse half a restore, and to listen beyond loopback without operators and TLS."""
+def refuse_half_a_restore(settings: Settings) -> None:
+    """Refuse a folder that a restore is still filling, or was when it was killed."""
     if os.path.exists(settings.folder / data_folder.RESTORING):  # noqa: PTH110
         problem = "a restore into this folder has not finished. Run `linkwright restore` again"
         raise FileError(problem, settings.folder)
+
+
+def check_start(settings: Settings) -> None:
+    """Refuse half a restore, and to listen beyond loopback without operators and TLS."""
+    refuse_half_a_restore(settings)
     if bool(settings.tls_certificate) != bool(settings.tls_key):
         raise InputError("TLS needs both --tls-certificate and --tls-key, and only one is there")
     is_guarded = settings.operators.exists() and settings.tls_certificate
