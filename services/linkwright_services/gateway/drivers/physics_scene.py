@@ -27,7 +27,9 @@ _SAG_AT_FULL_EFFORT = 0.005
 # Each rotor's inertia keeps its servo from ringing faster than this, so that a step is stable.
 _SERVO_SECONDS = 2.5 * STEP
 _LEAST_MASS_SHARE = 1e-4  # A loop through a massless link would not hold.
-_FIRM = {"solref": (2 * STEP, 1.0), "solimp": (0.99, 0.999, 0.001, 0.5, 2.0)}
+# MuJoCo's constraints are soft. These are its solref, and its solimp for limits and for loops.
+_QUICK = (2 * STEP, 1.0)
+_FIRM, _RIGID = (0.99, 0.999, 0.001, 0.5, 2.0), (0.9999, 0.9999, 0.001, 0.5, 2.0)
 _DRAG = 1.0  # The share of its speed that a free joint loses in a second.
 _FAR_BELOW = -1e4
 _NO_FILE = Path(os.devnull, "scene.xml")  # No mesh is beside it, so their paths stay absolute.
@@ -160,7 +162,7 @@ def _add_servos(spec: Any, model: Model, joints: Sequence[JointSetup], mass: flo
             element.stiffness[0] = spring.stiffness[index]
             element.damping[0] = spring.stiffness[index] * 4 * _SERVO_SECONDS
             element.springref = model.read(spring.key)[index]
-        element.solref_limit, element.solimp_limit = _FIRM["solref"], _FIRM["solimp"]
+        element.solref_limit, element.solimp_limit = _QUICK, _FIRM
     return stiffness
 
 
@@ -196,4 +198,4 @@ def _set_options(spec: Any, around: Surroundings, mass: float, size: float) -> N
     )  # So that feet do not creep.
     option.disableflags |= mujoco.mjtDisableBit.mjDSBL_AUTORESET
     for equality in spec.equalities:
-        equality.solref, equality.solimp = _FIRM["solref"], _FIRM["solimp"]
+        equality.solref, equality.solimp = _QUICK, _RIGID

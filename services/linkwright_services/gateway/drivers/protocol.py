@@ -61,7 +61,8 @@ class Driver(Protocol):
 
     At each tick the gateway calls `command` or `hold`, and then `read`, from one thread. None of
     the three waits for a device, and trouble with one is a `Feedback.fault`, not an exception.
-    A robot that comes back from a fault stays where it is: it drops setpoints until a `hold`.
+    A robot that comes back from a fault stays where it is: it drops setpoints, and goes on
+    reporting the fault, until a `hold`.
     """
 
     @property

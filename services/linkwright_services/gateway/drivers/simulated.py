@@ -39,7 +39,7 @@ class SimulatedRobot(ABC):
         self._faults_lock = threading.Lock()
         self._drifts: dict[Fault, float] = {}
         self._stuck_at: dict[str, float] = {}
-        self._is_obeying = True
+        self._reported = ""  # It stands until a hold, however soon the fault itself ends.
         self._truth = self._feedback = Feedback(positions)
 
     def command(self, setpoint: Setpoint) -> None:
@@ -75,17 +75,17 @@ class SimulatedRobot(ABC):
         faults, velocities = self._faults, self._zeros
         self._active = tuple(f for f in faults if f.after <= self._now < f.after + f.lasts)
         self._now += seconds
-        if any(self._faults_of("reported")):
-            self._is_obeying = False
+        if reported := next(self._faults_of("reported"), None):
+            self._reported = reported.target
         elif setpoint is None:
-            self._is_obeying = True
-        elif self._is_obeying:
+            self._reported = ""
+        elif not self._reported:
             self._goal, velocities = setpoint.positions, setpoint.velocities
             self._stiffness = setpoint.stiffness_or(self._usual)
         self._truth = self._move(seconds, self._aim(seconds), velocities)
         if not any(self._faults_of("silent")) or not self._now:
             self._heard_at = self._now
-            self._feedback = self._embellished(faults) if faults else self._truth
+            self._feedback = self._embellished(faults) if faults or self._reported else self._truth
         else:
             self._feedback = replace(self._feedback, age=self._now - self._heard_at)
 
@@ -130,5 +130,4 @@ class SimulatedRobot(ABC):
         signals = {fault.target: 0.0 for fault in faults if fault.kind == "signal"}
         signals |= self._truth.signals
         signals |= {fault.target: fault.values[0] for fault in self._faults_of("signal")}
-        text = next((fault.target for fault in self._faults_of("reported")), self._truth.fault)
-        return replace(self._truth, signals=signals, fault=text)
+        return replace(self._truth, signals=signals, fault=self._reported or self._truth.fault)

@@ -1,0 +1,1 @@
+"""Input devices, which move the targets of a shared model."""
