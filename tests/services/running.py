@@ -24,11 +24,11 @@ from linkwright_clients.local_system import free_port
 LINKWRIGHT = str(Path(sys.executable).with_name("linkwright"))
 
 
-def wait_until(condition, seconds=30):
+def wait_until(condition, seconds=30, pause=0.05):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"still not so after {seconds} s"
-        time.sleep(0.05)
+        time.sleep(pause)
     return result
 
 
