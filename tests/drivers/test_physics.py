@@ -157,7 +157,7 @@ def test_what_physics_cannot_mean_is_refused(tmp_path):
     with pytest.raises(FileError, match="virtual joint 'deck'"):
         spec_of(tmp_path, "mujoco", HEXAPOD, edits=[deck])
     four_bar(tmp_path / "bars.json", "spherical")
-    with pytest.raises(FileError, match="no servo for 'pin.rx'"):
+    with pytest.raises(FileError, match=r"no servo for 'pin\.rx'"):
         spec_of(tmp_path, "mujoco", {"file": "bars.json"})
     bare = lw.Linkage()
     bare.add_link("rod")

@@ -191,7 +191,7 @@ def test_another_package_s_driver_gets_signs_and_offsets_and_may_be_simulated(tm
         assert plugin.Echo.at == pytest.approx([0.1, 0.75])
     ghost = spec_of(tmp_path, "ghost")
     assert ghost.is_simulated and isinstance(ghost.open(None), Simulator)
-    with pytest.raises(FileError, match="'broken' .* failed: ZeroDivisionError"):
+    with pytest.raises(FileError, match=r"'broken' .* failed: ZeroDivisionError"):
         spec_of(tmp_path, "broken")
 
 

@@ -22,7 +22,7 @@ _MOST_BYTES = 4096
 
 
 class Keyboard:
-    """One key at a time. A terminal does not tell of releases, so a key is down while it repeats."""
+    """One key at a time. A terminal tells of no release, so a key is down while it repeats."""
 
     name = "the terminal"
     angles = axes = ()

@@ -26,7 +26,7 @@ _SAG = 0.01  # Of a usual servo that holds the whole robot out at its full size,
 _SAG_AT_FULL_EFFORT = 0.005
 # Each rotor's inertia keeps its servo from ringing faster than this, so that a step is stable.
 _SERVO_SECONDS = 2.5 * STEP
-_LEAST_MASS_SHARE = 1e-4  # A loop through a massless link would not hold.
+_LEAST_MASS_SHARE = 0.005  # Of the mean. A loop through a massless link would not hold.
 # MuJoCo's constraints are soft. These are its solref, and its solimp for limits and for loops.
 _QUICK = (2 * STEP, 1.0)
 _FIRM, _RIGID = (0.99, 0.999, 0.001, 0.5, 2.0), (0.9999, 0.9999, 0.001, 0.5, 2.0)
@@ -187,8 +187,13 @@ def _add_surroundings(spec: Any, around: Surroundings) -> None:
 
 
 def _set_options(spec: Any, around: Surroundings, mass: float, size: float) -> None:
-    spec.compiler.boundmass = _LEAST_MASS_SHARE * mass
-    spec.compiler.boundinertia = _LEAST_MASS_SHARE * mass * (size / 10) ** 2
+    spec.compiler.boundmass = least = _LEAST_MASS_SHARE * mass / len(spec.bodies)
+    spec.compiler.boundinertia = least * (size / 10) ** 2
+    for equality in spec.equalities:
+        equality.solref, equality.solimp = _QUICK, _RIGID
+        if equality.type == mujoco.mjtEq.mjEQ_WELD:
+            for end in map(spec.body, (equality.name1, equality.name2)):
+                end.inertia = np.maximum(end.inertia, least * size**2)
     option = spec.option
     option.timestep, option.gravity = STEP, around.gravity
     option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
@@ -197,5 +202,3 @@ def _set_options(spec: Any, around: Surroundings, mass: float, size: float) -> N
         20.0,
     )  # So that feet do not creep.
     option.disableflags |= mujoco.mjtDisableBit.mjDSBL_AUTORESET
-    for equality in spec.equalities:
-        equality.solref, equality.solimp = _QUICK, _RIGID
