@@ -27,7 +27,7 @@ from linkwright_api.v1 import common_pb2 as linkwright__api_dot_v1_dot_common__p
 from linkwright_api.v1 import model_pb2 as linkwright__api_dot_v1_dot_model__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\'linkwright_api/v1/analyze_service.proto\x12\x11linkwright_api.v1\x1a\x1elinkwright_api/v1/access.proto\x1a\x1elinkwright_api/v1/common.proto\x1a\x1dlinkwright_api/v1/model.proto\"\xda\x01\n\x0e\x41nalyzeRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12\x14\n\x0cwith_freedom\x18\x02 \x01(\x08\x12:\n\x07\x64rawing\x18\x03 \x01(\x0e\x32).linkwright_api.v1.AnalyzeRequest.Drawing\"D\n\x07\x44rawing\x12\x17\n\x13\x44RAWING_UNSPECIFIED\x10\x00\x12\x0f\n\x0b\x44RAWING_SVG\x10\x01\x12\x0f\n\x0b\x44RAWING_DOT\x10\x02\"\xb5\x01\n\x0f\x41nalyzeResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\x12\x16\n\x0estructure_hash\x18\x02 \x01(\t\x12\x0e\n\x06\x63\x61\x63hed\x18\x03 \x01(\x08\x12(\n\x06rounds\x18\x04 \x03(\x0b\x32\x18.linkwright_api.v1.Round\x12\x0f\n\x07\x64rawing\x18\x05 \x01(\t\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"1\n\x05Round\x12(\n\x06groups\x18\x01 \x03(\x0b\x32\x18.linkwright_api.v1.Group\"\xc9\x01\n\x05Group\x12\x0e\n\x06joints\x18\x01 \x03(\t\x12\r\n\x05links\x18\x02 \x03(\t\x12\x10\n\x08\x63losures\x18\x03 \x03(\t\x12\x11\n\tcouplings\x18\x04 \x03(\t\x12,\n\x05goals\x18\x05 \x03(\x0b\x32\x1d.linkwright_api.v1.Constraint\x12\x0f\n\x07weights\x18\x06 \x03(\t\x12\x10\n\x08unknowns\x18\x07 \x01(\r\x12+\n\x07\x66reedom\x18\x08 \x01(\x0b\x32\x1a.linkwright_api.v1.Freedom\"\x90\x01\n\x07\x46reedom\x12\x0c\n\x04\x66ree\x18\x01 \x01(\r\x12\r\n\x05spare\x18\x02 \x01(\r\x12\x38\n\tredundant\x18\x03 \x03(\x0b\x32%.linkwright_api.v1.Freedom.Redundancy\x1a.\n\nRedundancy\x12\x12\n\nconstraint\x18\x01 \x01(\t\x12\x0c\n\x04rows\x18\x02 \x01(\r2j\n\x0e\x41nalyzeService\x12X\n\x07\x41nalyze\x12!.linkwright_api.v1.AnalyzeRequest\x1a\".linkwright_api.v1.AnalyzeResponse\"\x04\xc0\x83\x1c\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\'linkwright_api/v1/analyze_service.proto\x12\x11linkwright_api.v1\x1a\x1elinkwright_api/v1/access.proto\x1a\x1elinkwright_api/v1/common.proto\x1a\x1dlinkwright_api/v1/model.proto\"\xda\x01\n\x0e\x41nalyzeRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12\x14\n\x0cwith_freedom\x18\x02 \x01(\x08\x12:\n\x07\x64rawing\x18\x03 \x01(\x0e\x32).linkwright_api.v1.AnalyzeRequest.Drawing\"D\n\x07\x44rawing\x12\x17\n\x13\x44RAWING_UNSPECIFIED\x10\x00\x12\x0f\n\x0b\x44RAWING_SVG\x10\x01\x12\x0f\n\x0b\x44RAWING_DOT\x10\x02\"\xb5\x01\n\x0f\x41nalyzeResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\x12\x16\n\x0estructure_hash\x18\x02 \x01(\t\x12\x0e\n\x06\x63\x61\x63hed\x18\x03 \x01(\x08\x12(\n\x06rounds\x18\x04 \x03(\x0b\x32\x18.linkwright_api.v1.Round\x12\x0f\n\x07\x64rawing\x18\x05 \x01(\t\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"1\n\x05Round\x12(\n\x06groups\x18\x01 \x03(\x0b\x32\x18.linkwright_api.v1.Group\"\xda\x01\n\x05Group\x12\x0e\n\x06joints\x18\x01 \x03(\t\x12\r\n\x05links\x18\x02 \x03(\t\x12\x10\n\x08\x63losures\x18\x03 \x03(\t\x12\x11\n\tcouplings\x18\x04 \x03(\t\x12,\n\x05goals\x18\x05 \x03(\x0b\x32\x1d.linkwright_api.v1.Constraint\x12\x0f\n\x07weights\x18\x06 \x03(\t\x12\x10\n\x08unknowns\x18\x07 \x01(\r\x12+\n\x07\x66reedom\x18\x08 \x01(\x0b\x32\x1a.linkwright_api.v1.Freedom\x12\x0f\n\x07guarded\x18\t \x03(\t\"\x90\x01\n\x07\x46reedom\x12\x0c\n\x04\x66ree\x18\x01 \x01(\r\x12\r\n\x05spare\x18\x02 \x01(\r\x12\x38\n\tredundant\x18\x03 \x03(\x0b\x32%.linkwright_api.v1.Freedom.Redundancy\x1a.\n\nRedundancy\x12\x12\n\nconstraint\x18\x01 \x01(\t\x12\x0c\n\x04rows\x18\x02 \x01(\r2j\n\x0e\x41nalyzeService\x12X\n\x07\x41nalyze\x12!.linkwright_api.v1.AnalyzeRequest\x1a\".linkwright_api.v1.AnalyzeResponse\"\x04\xc0\x83\x1c\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -45,11 +45,11 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ROUND']._serialized_start=562
   _globals['_ROUND']._serialized_end=611
   _globals['_GROUP']._serialized_start=614
-  _globals['_GROUP']._serialized_end=815
-  _globals['_FREEDOM']._serialized_start=818
-  _globals['_FREEDOM']._serialized_end=962
-  _globals['_FREEDOM_REDUNDANCY']._serialized_start=916
-  _globals['_FREEDOM_REDUNDANCY']._serialized_end=962
-  _globals['_ANALYZESERVICE']._serialized_start=964
-  _globals['_ANALYZESERVICE']._serialized_end=1070
+  _globals['_GROUP']._serialized_end=832
+  _globals['_FREEDOM']._serialized_start=835
+  _globals['_FREEDOM']._serialized_end=979
+  _globals['_FREEDOM_REDUNDANCY']._serialized_start=933
+  _globals['_FREEDOM_REDUNDANCY']._serialized_end=979
+  _globals['_ANALYZESERVICE']._serialized_start=981
+  _globals['_ANALYZESERVICE']._serialized_end=1087
 # @@protoc_insertion_point(module_scope)

@@ -156,6 +156,7 @@ class Group(_message.Message):
     WEIGHTS_FIELD_NUMBER: _builtins.int
     UNKNOWNS_FIELD_NUMBER: _builtins.int
     FREEDOM_FIELD_NUMBER: _builtins.int
+    GUARDED_FIELD_NUMBER: _builtins.int
     unknowns: _builtins.int
     """The number of unlocked coordinates of its joints and links."""
     @_builtins.property
@@ -186,6 +187,10 @@ class Group(_message.Message):
     def freedom(self) -> Global___Freedom:
         """Set only if asked for."""
 
+    @_builtins.property
+    def guarded(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The links that balance, clearance or another whole-body goal ties into this group."""
+
     def __init__(
         self,
         *,
@@ -197,10 +202,11 @@ class Group(_message.Message):
         weights: _abc.Iterable[_builtins.str] | None = ...,
         unknowns: _builtins.int = ...,
         freedom: Global___Freedom | None = ...,
+        guarded: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["freedom", b"freedom"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["closures", b"closures", "couplings", b"couplings", "freedom", b"freedom", "goals", b"goals", "joints", b"joints", "links", b"links", "unknowns", b"unknowns", "weights", b"weights"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["closures", b"closures", "couplings", b"couplings", "freedom", b"freedom", "goals", b"goals", "guarded", b"guarded", "joints", b"joints", "links", b"links", "unknowns", b"unknowns", "weights", b"weights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

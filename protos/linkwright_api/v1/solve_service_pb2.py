@@ -28,7 +28,7 @@ from linkwright_api.v1 import common_pb2 as linkwright__api_dot_v1_dot_common__p
 from linkwright_api.v1 import model_pb2 as linkwright__api_dot_v1_dot_model__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%linkwright_api/v1/solve_service.proto\x12\x11linkwright_api.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1elinkwright_api/v1/access.proto\x1a\x1elinkwright_api/v1/common.proto\x1a\x1dlinkwright_api/v1/model.proto\"\xbb\x01\n\x0cSolveOptions\x12\x16\n\ttolerance\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\niterations\x18\x02 \x01(\rH\x01\x88\x01\x01\x12.\n\x0btime_budget\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\x12-\n\x08\x65xecutor\x18\x04 \x01(\x0e\x32\x1b.linkwright_api.v1.ExecutorB\x0c\n\n_toleranceB\r\n\x0b_iterations\"\x8d\x01\n\x05Unmet\x12\x31\n\nconstraint\x18\x01 \x01(\x0b\x32\x1d.linkwright_api.v1.Constraint\x12\x10\n\x08\x64istance\x18\x02 \x01(\x01\x12\r\n\x05\x61ngle\x18\x03 \x01(\x01\x12\x30\n\tobstacles\x18\x04 \x03(\x0b\x32\x1d.linkwright_api.v1.Constraint\"\xe3\x01\n\x07Outcome\x12+\n\x08statuses\x18\x01 \x03(\x0e\x32\x19.linkwright_api.v1.Status\x12<\n\tresiduals\x18\x02 \x03(\x0b\x32).linkwright_api.v1.Outcome.ResidualsEntry\x12\x12\n\niterations\x18\x03 \x01(\x04\x12\'\n\x05unmet\x18\x04 \x03(\x0b\x32\x18.linkwright_api.v1.Unmet\x1a\x30\n\x0eResidualsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"\xc7\x01\n\x0cSolveRequest\x12.\n\x06header\x18\x01 \x01(\x0b\x32\x1e.linkwright_api.v1.WriteHeader\x12&\n\x05\x65\x64its\x18\x02 \x03(\x0b\x32\x17.linkwright_api.v1.Edit\x12\x30\n\x07options\x18\x03 \x01(\x0b\x32\x1f.linkwright_api.v1.SolveOptions\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"}\n\rSolveResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\x12+\n\x07outcome\x18\x02 \x01(\x0b\x32\x1a.linkwright_api.v1.Outcome\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"\x8b\x01\n\x05\x44rive\x12+\n\x04goal\x18\x01 \x01(\x0b\x32\x1d.linkwright_api.v1.Constraint\x12\x16\n\x0esub_priorities\x18\x02 \x03(\x11\x12\x13\n\x0brelative_to\x18\x03 \x01(\t\x12(\n\x06values\x18\x04 \x01(\x0b\x32\x18.linkwright_api.v1.Array\"\xca\x01\n\rFollowRequest\x12.\n\x06header\x18\x01 \x01(\x0b\x32\x1e.linkwright_api.v1.WriteHeader\x12(\n\x06\x64rives\x18\x02 \x03(\x0b\x32\x18.linkwright_api.v1.Drive\x12\x30\n\x07options\x18\x03 \x01(\x0b\x32\x1f.linkwright_api.v1.SolveOptions\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"\xc5\x01\n\x0e\x46ollowResponse\x12\x12\n\nsteps_done\x18\x01 \x01(\x04\x12\x10\n\x08revision\x18\x02 \x01(\x04\x12\x31\n\ntrajectory\x18\x03 \x01(\x0b\x32\x1d.linkwright_api.v1.Trajectory\x12+\n\x07outcome\x18\x04 \x01(\x0b\x32\x1a.linkwright_api.v1.Outcome\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment*]\n\x08\x45xecutor\x12\x18\n\x14\x45XECUTOR_UNSPECIFIED\x10\x00\x12\x11\n\rEXECUTOR_AUTO\x10\x01\x12\x12\n\x0e\x45XECUTOR_LOCAL\x10\x02\x12\x10\n\x0c\x45XECUTOR_RAY\x10\x03*s\n\x06Status\x12\x16\n\x12STATUS_UNSPECIFIED\x10\x00\x12\x14\n\x10STATUS_CONVERGED\x10\x01\x12\x12\n\x0eSTATUS_STALLED\x10\x02\x12\x12\n\x0eSTATUS_TIMEOUT\x10\x03\x12\x13\n\x0fSTATUS_DIVERGED\x10\x04\x32\xc1\x01\n\x0cSolveService\x12X\n\x05Solve\x12\x1f.linkwright_api.v1.SolveRequest\x1a .linkwright_api.v1.SolveResponse\"\x08\xc0\x83\x1c\x02\xd0\x83\x1c\x01(\x01\x30\x01\x12W\n\x06\x46ollow\x12 .linkwright_api.v1.FollowRequest\x1a!.linkwright_api.v1.FollowResponse\"\x04\xc0\x83\x1c\x02(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%linkwright_api/v1/solve_service.proto\x12\x11linkwright_api.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1elinkwright_api/v1/access.proto\x1a\x1elinkwright_api/v1/common.proto\x1a\x1dlinkwright_api/v1/model.proto\"\xdb\x01\n\x0cSolveOptions\x12\x16\n\ttolerance\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\niterations\x18\x02 \x01(\rH\x01\x88\x01\x01\x12.\n\x0btime_budget\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\x12-\n\x08\x65xecutor\x18\x04 \x01(\x0e\x32\x1b.linkwright_api.v1.Executor\x12\x13\n\x06stride\x18\x05 \x01(\x01H\x02\x88\x01\x01\x42\x0c\n\n_toleranceB\r\n\x0b_iterationsB\t\n\x07_stride\"\x8d\x01\n\x05Unmet\x12\x31\n\nconstraint\x18\x01 \x01(\x0b\x32\x1d.linkwright_api.v1.Constraint\x12\x10\n\x08\x64istance\x18\x02 \x01(\x01\x12\r\n\x05\x61ngle\x18\x03 \x01(\x01\x12\x30\n\tobstacles\x18\x04 \x03(\x0b\x32\x1d.linkwright_api.v1.Constraint\"\xe3\x01\n\x07Outcome\x12+\n\x08statuses\x18\x01 \x03(\x0e\x32\x19.linkwright_api.v1.Status\x12<\n\tresiduals\x18\x02 \x03(\x0b\x32).linkwright_api.v1.Outcome.ResidualsEntry\x12\x12\n\niterations\x18\x03 \x01(\x04\x12\'\n\x05unmet\x18\x04 \x03(\x0b\x32\x18.linkwright_api.v1.Unmet\x1a\x30\n\x0eResidualsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"\xc7\x01\n\x0cSolveRequest\x12.\n\x06header\x18\x01 \x01(\x0b\x32\x1e.linkwright_api.v1.WriteHeader\x12&\n\x05\x65\x64its\x18\x02 \x03(\x0b\x32\x17.linkwright_api.v1.Edit\x12\x30\n\x07options\x18\x03 \x01(\x0b\x32\x1f.linkwright_api.v1.SolveOptions\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"}\n\rSolveResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\x12+\n\x07outcome\x18\x02 \x01(\x0b\x32\x1a.linkwright_api.v1.Outcome\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"\x8b\x01\n\x05\x44rive\x12+\n\x04goal\x18\x01 \x01(\x0b\x32\x1d.linkwright_api.v1.Constraint\x12\x16\n\x0esub_priorities\x18\x02 \x03(\x11\x12\x13\n\x0brelative_to\x18\x03 \x01(\t\x12(\n\x06values\x18\x04 \x01(\x0b\x32\x18.linkwright_api.v1.Array\"\xca\x01\n\rFollowRequest\x12.\n\x06header\x18\x01 \x01(\x0b\x32\x1e.linkwright_api.v1.WriteHeader\x12(\n\x06\x64rives\x18\x02 \x03(\x0b\x32\x18.linkwright_api.v1.Drive\x12\x30\n\x07options\x18\x03 \x01(\x0b\x32\x1f.linkwright_api.v1.SolveOptions\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"\xc5\x01\n\x0e\x46ollowResponse\x12\x12\n\nsteps_done\x18\x01 \x01(\x04\x12\x10\n\x08revision\x18\x02 \x01(\x04\x12\x31\n\ntrajectory\x18\x03 \x01(\x0b\x32\x1d.linkwright_api.v1.Trajectory\x12+\n\x07outcome\x18\x04 \x01(\x0b\x32\x1a.linkwright_api.v1.Outcome\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment*]\n\x08\x45xecutor\x12\x18\n\x14\x45XECUTOR_UNSPECIFIED\x10\x00\x12\x11\n\rEXECUTOR_AUTO\x10\x01\x12\x12\n\x0e\x45XECUTOR_LOCAL\x10\x02\x12\x10\n\x0c\x45XECUTOR_RAY\x10\x03*s\n\x06Status\x12\x16\n\x12STATUS_UNSPECIFIED\x10\x00\x12\x14\n\x10STATUS_CONVERGED\x10\x01\x12\x12\n\x0eSTATUS_STALLED\x10\x02\x12\x12\n\x0eSTATUS_TIMEOUT\x10\x03\x12\x13\n\x0fSTATUS_DIVERGED\x10\x04\x32\xc1\x01\n\x0cSolveService\x12X\n\x05Solve\x12\x1f.linkwright_api.v1.SolveRequest\x1a .linkwright_api.v1.SolveResponse\"\x08\xc0\x83\x1c\x02\xd0\x83\x1c\x01(\x01\x30\x01\x12W\n\x06\x46ollow\x12 .linkwright_api.v1.FollowRequest\x1a!.linkwright_api.v1.FollowResponse\"\x04\xc0\x83\x1c\x02(\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -41,28 +41,28 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SOLVESERVICE'].methods_by_name['Solve']._serialized_options = b'\300\203\034\002\320\203\034\001'
   _globals['_SOLVESERVICE'].methods_by_name['Follow']._loaded_options = None
   _globals['_SOLVESERVICE'].methods_by_name['Follow']._serialized_options = b'\300\203\034\002'
-  _globals['_EXECUTOR']._serialized_start=1627
-  _globals['_EXECUTOR']._serialized_end=1720
-  _globals['_STATUS']._serialized_start=1722
-  _globals['_STATUS']._serialized_end=1837
+  _globals['_EXECUTOR']._serialized_start=1659
+  _globals['_EXECUTOR']._serialized_end=1752
+  _globals['_STATUS']._serialized_start=1754
+  _globals['_STATUS']._serialized_end=1869
   _globals['_SOLVEOPTIONS']._serialized_start=188
-  _globals['_SOLVEOPTIONS']._serialized_end=375
-  _globals['_UNMET']._serialized_start=378
-  _globals['_UNMET']._serialized_end=519
-  _globals['_OUTCOME']._serialized_start=522
-  _globals['_OUTCOME']._serialized_end=749
-  _globals['_OUTCOME_RESIDUALSENTRY']._serialized_start=701
-  _globals['_OUTCOME_RESIDUALSENTRY']._serialized_end=749
-  _globals['_SOLVEREQUEST']._serialized_start=752
-  _globals['_SOLVEREQUEST']._serialized_end=951
-  _globals['_SOLVERESPONSE']._serialized_start=953
-  _globals['_SOLVERESPONSE']._serialized_end=1078
-  _globals['_DRIVE']._serialized_start=1081
-  _globals['_DRIVE']._serialized_end=1220
-  _globals['_FOLLOWREQUEST']._serialized_start=1223
-  _globals['_FOLLOWREQUEST']._serialized_end=1425
-  _globals['_FOLLOWRESPONSE']._serialized_start=1428
-  _globals['_FOLLOWRESPONSE']._serialized_end=1625
-  _globals['_SOLVESERVICE']._serialized_start=1840
-  _globals['_SOLVESERVICE']._serialized_end=2033
+  _globals['_SOLVEOPTIONS']._serialized_end=407
+  _globals['_UNMET']._serialized_start=410
+  _globals['_UNMET']._serialized_end=551
+  _globals['_OUTCOME']._serialized_start=554
+  _globals['_OUTCOME']._serialized_end=781
+  _globals['_OUTCOME_RESIDUALSENTRY']._serialized_start=733
+  _globals['_OUTCOME_RESIDUALSENTRY']._serialized_end=781
+  _globals['_SOLVEREQUEST']._serialized_start=784
+  _globals['_SOLVEREQUEST']._serialized_end=983
+  _globals['_SOLVERESPONSE']._serialized_start=985
+  _globals['_SOLVERESPONSE']._serialized_end=1110
+  _globals['_DRIVE']._serialized_start=1113
+  _globals['_DRIVE']._serialized_end=1252
+  _globals['_FOLLOWREQUEST']._serialized_start=1255
+  _globals['_FOLLOWREQUEST']._serialized_end=1457
+  _globals['_FOLLOWRESPONSE']._serialized_start=1460
+  _globals['_FOLLOWRESPONSE']._serialized_end=1657
+  _globals['_SOLVESERVICE']._serialized_start=1872
+  _globals['_SOLVESERVICE']._serialized_end=2065
 # @@protoc_insertion_point(module_scope)

@@ -88,12 +88,17 @@ class SolveOptions(_message.Message):
     ITERATIONS_FIELD_NUMBER: _builtins.int
     TIME_BUDGET_FIELD_NUMBER: _builtins.int
     EXECUTOR_FIELD_NUMBER: _builtins.int
+    STRIDE_FIELD_NUMBER: _builtins.int
     tolerance: _builtins.float
     """How near counts as met, in metres and radians. Unset means 1e-6."""
     iterations: _builtins.int
     """The budget of each group at each step. Unset means the library's default."""
     executor: Global___Executor.ValueType
     """Where to solve."""
+    stride: _builtins.float
+    """Only for Follow, whose drives then have one step or are left out: plan a path to them, in which
+    no joint moves more than this in a row, in metres or radians.
+    """
     @_builtins.property
     def time_budget(self) -> _duration_pb2.Duration:
         """A budget for the whole call. Unset means none."""
@@ -105,17 +110,22 @@ class SolveOptions(_message.Message):
         iterations: _builtins.int | None = ...,
         time_budget: _duration_pb2.Duration | None = ...,
         executor: Global___Executor.ValueType = ...,
+        stride: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_iterations", b"_iterations", "_tolerance", b"_tolerance", "iterations", b"iterations", "time_budget", b"time_budget", "tolerance", b"tolerance"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_iterations", b"_iterations", "_stride", b"_stride", "_tolerance", b"_tolerance", "iterations", b"iterations", "stride", b"stride", "time_budget", b"time_budget", "tolerance", b"tolerance"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_iterations", b"_iterations", "_tolerance", b"_tolerance", "executor", b"executor", "iterations", b"iterations", "time_budget", b"time_budget", "tolerance", b"tolerance"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_iterations", b"_iterations", "_stride", b"_stride", "_tolerance", b"_tolerance", "executor", b"executor", "iterations", b"iterations", "stride", b"stride", "time_budget", b"time_budget", "tolerance", b"tolerance"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__iterations: _TypeAlias = _typing.Literal["iterations"]  # noqa: Y015
     _WhichOneofArgType__iterations: _TypeAlias = _typing.Literal["_iterations", b"_iterations"]  # noqa: Y015
+    _WhichOneofReturnType__stride: _TypeAlias = _typing.Literal["stride"]  # noqa: Y015
+    _WhichOneofArgType__stride: _TypeAlias = _typing.Literal["_stride", b"_stride"]  # noqa: Y015
     _WhichOneofReturnType__tolerance: _TypeAlias = _typing.Literal["tolerance"]  # noqa: Y015
     _WhichOneofArgType__tolerance: _TypeAlias = _typing.Literal["_tolerance", b"_tolerance"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__iterations) -> _WhichOneofReturnType__iterations | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__stride) -> _WhichOneofReturnType__stride | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__tolerance) -> _WhichOneofReturnType__tolerance | None: ...
 
