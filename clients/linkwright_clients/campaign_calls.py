@@ -9,7 +9,6 @@ from linkwright.errors import InputError
 from linkwright.formats.text import PathLike, as_path
 from linkwright_api import fragments, motions
 from linkwright_api.v1 import campaign_service_pb2 as pb
-from linkwright_api.v1.gateway_service_pb2 import GetRobotRequest
 from linkwright_clients.campaigns.campaign import (
     Campaign,
     CampaignStatus,
@@ -17,6 +16,7 @@ from linkwright_clients.campaigns.campaign import (
     status_from_message,
 )
 from linkwright_clients.endpoints import Endpoints
+from linkwright_clients.robot import Robot
 
 
 class CampaignCalls:
@@ -125,8 +125,7 @@ class CampaignCalls:
         if robot is None and (robot := campaign.robot) is None:
             raise InputError(f"{path.name} has no key 'robot', so a robot must be given")
         request, gateway = _request(path, robot, name, speedup), self._endpoints.gateway
-        described = gateway.last(gateway.stub.GetRobot, GetRobotRequest(robot=robot))
-        request.plan.CopyFrom(campaign.plan(motions.robot_from_message(described.robot)[0]))
+        request.plan.CopyFrom(campaign.plan(Robot(gateway, robot).model().column_limits()))
         return request
 
     def _send(self, request: pb.StartCampaignRequest) -> CampaignVerdict:

@@ -1,16 +1,19 @@
-"""The client's calls that find, add and remove robots."""
+"""The client's calls that stop, find, add and remove robots."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import partial
 
-from linkwright.checks import as_mapping, as_name, as_number
+from linkwright.checks import as_mapping, as_name, as_number, shown
+from linkwright.errors import ServiceError
 from linkwright.interface import LinkageInterface
-from linkwright.linkage.closures import coordinates_of
-from linkwright.motion.columns import column_limits, columns_of
-from linkwright_api import fragments, motions
-from linkwright_api.models import model_of
-from linkwright_api.v1 import gateway_service_pb2
+from linkwright_api import fragments, robots
+from linkwright_api.models import model_of, model_to_json
+from linkwright_api.robots import EmergencyStop, GatewayStatus
+from linkwright_api.v1 import gateway_service_pb2 as pb
 from linkwright_clients.endpoints import Endpoints
-from linkwright_clients.robot import Robot
+from linkwright_clients.robot import Robot, statuses
+
+STOP_SECONDS = 3.0
 
 
 class RobotCalls:
@@ -18,41 +21,80 @@ class RobotCalls:
 
     _endpoints: Endpoints
 
+    def stop(self, note: str = "") -> None:
+        """Hold every robot of the gateway at once, and end every lease, until `release`.
+
+        Args:
+            note: The cause, for whoever releases it.
+
+        Raises:
+            ServiceError: The gateway did not answer, or it could not latch the stop on disk.
+        """
+        if problem := request_stop(self._endpoints, note).latch_problem:
+            raise ServiceError(f"the robots are stopped, but only until a restart: {problem}")
+
+    def release(self) -> EmergencyStop | None:
+        """Clear the emergency stop, and return it. Nothing moves, and nothing resumes."""
+        gateway = self._endpoints.gateway
+        response = gateway.call(gateway.stub.Release, pb.ReleaseRequest(), may_repeat=False)
+        return (
+            robots.stop_from_message(response.released) if response.HasField("released") else None
+        )
+
+    def gateway_status(self) -> GatewayStatus:
+        """Say what every robot is doing, and whether the emergency stop is latched."""
+        return next(statuses(self._endpoints.gateway, "", None))
+
+    def watch_gateway(self, interval: float = 0.05) -> Iterator[GatewayStatus]:
+        """Yield that status now, and then every `interval` seconds."""
+        return statuses(self._endpoints.gateway, "", interval)
+
     def add_simulated_robot(
         self, name: str, linkage: LinkageInterface, *, positions: Mapping[str, float] | None = None
     ) -> Robot:
-        """Give the gateway a new robot, with the real joints and the limits of a linkage.
+        """Give the gateway a new robot, with the real joints, limits and closures of a linkage.
 
         Args:
             name: Any text that no robot has as its name.
             linkage: The robot starts at its positions.
             positions: Other positions to start at, by the name of a trajectory's column.
         """
-        model, gateway = model_of(linkage), self._endpoints.gateway
-        start = {column: coordinates_of(model, joint)[k] for column, joint, k in columns_of(model)}
-        for column, position in as_mapping(positions or {}, "positions", start).items():
-            start[column] = as_number(position, f"the position of {column!r}")
-        robot = motions.robot_to_message(_robot_name(name), column_limits(model), start.values())
-        request = gateway_service_pb2.AddSimulatedRobotRequest(robot=robot)
+        gateway, model_json = self._endpoints.gateway, model_to_json(model_of(linkage))
+        request = pb.AddSimulatedRobotRequest(name=_robot_name(name), model_json=model_json)
+        for column, position in as_mapping(positions or {}, "positions").items():
+            number = as_number(position, f"the position of {shown(column)}")
+            request.positions[as_name(column, "the name of a joint")] = number
         gateway.call(gateway.stub.AddSimulatedRobot, fragments.split(request), may_repeat=False)
         return Robot(gateway, name)
 
     def robot(self, name: str) -> Robot:
         """Return a robot that the gateway has."""
         robot = Robot(self._endpoints.gateway, _robot_name(name))
-        robot.positions()  # So that a wrong name fails here.
+        robot.status()  # So that a wrong name fails here.
         return robot
 
     def robot_names(self) -> list[str]:
         """List the robots, sorted."""
-        gateway, request = self._endpoints.gateway, gateway_service_pb2.ListRobotsRequest()
-        return list(gateway.call(gateway.stub.ListRobots, request).names)
+        gateway = self._endpoints.gateway
+        return list(gateway.call(gateway.stub.ListRobots, pb.ListRobotsRequest()).names)
 
     def remove_robot(self, name: str) -> None:
-        """Have the gateway forget a robot that is at rest."""
-        gateway = self._endpoints.gateway
-        request = gateway_service_pb2.RemoveRobotRequest(robot=_robot_name(name))
+        """Have the gateway forget a robot that was added, and that nobody holds."""
+        gateway, request = self._endpoints.gateway, pb.RemoveRobotRequest(robot=_robot_name(name))
         gateway.call(gateway.stub.RemoveRobot, request, may_repeat=False)
+
+    def adopt_robot(self, name: str) -> Robot:
+        """Have the gateway take a robot over from another gateway, which must be gone for good."""
+        gateway, request = self._endpoints.gateway, pb.AdoptRobotRequest(robot=_robot_name(name))
+        gateway.call(gateway.stub.AdoptRobot, request)
+        return Robot(gateway, name)
+
+
+def request_stop(endpoints: Endpoints, note: object) -> pb.StopResponse:
+    """Send an emergency stop. No note, however odd, keeps it from going out."""
+    gateway = endpoints.gateway
+    text = str(note)[: robots.LONGEST_NOTE].encode(errors="replace").decode()
+    return gateway.call(partial(gateway.stub.Stop, timeout=STOP_SECONDS), pb.StopRequest(note=text))
 
 
 def _robot_name(name: object) -> str:

@@ -1,14 +1,17 @@
-"""Convert arrays, trajectories and robots to and from messages."""
+"""Convert arrays and trajectories to and from messages."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from math import prod
 
 import numpy as np
 
-from linkwright.checks import Floats, as_array, as_name, as_number, as_positive
+from linkwright.checks import Floats, as_array, as_number
 from linkwright.errors import InputError
-from linkwright.motion.trajectory import BASE_COLUMNS, ColumnLimits, Trajectory
-from linkwright_api.v1 import common_pb2, gateway_service_pb2
+from linkwright.linkage.closures import coordinates_of
+from linkwright.linkage.model import Model
+from linkwright.motion.columns import columns_of
+from linkwright.motion.trajectory import BASE_COLUMNS, Trajectory
+from linkwright_api.v1 import common_pb2
 
 MOST_TRAJECTORY_VALUES = 50_000_000  # 400 MB, which fits a message.
 _MOST_DIMENSIONS = 4
@@ -86,35 +89,10 @@ def join_reports(pieces: Sequence[Trajectory]) -> Trajectory:
     )
 
 
-def robot_to_message(
-    name: str, limits: Mapping[str, ColumnLimits], positions: Iterable[float]
-) -> gateway_service_pb2.Robot:
-    """Convert a robot, whose `positions` are in the order of its `limits`."""
-    axes = [
-        gateway_service_pb2.Axis(name=column, position=position, **bounds._asdict())
-        for (column, bounds), position in zip(limits.items(), positions, strict=True)
-    ]
-    return gateway_service_pb2.Robot(name=name, axes=axes)
-
-
-def robot_from_message(
-    message: gateway_service_pb2.Robot,
-) -> tuple[dict[str, ColumnLimits], Floats]:
-    """Return a robot's limits by column, and its positions in the same order."""
-    limits: dict[str, ColumnLimits] = {}
-    positions = []
-    for axis in message.axes:
-        what = f"joint {as_name(axis.name, 'the name of a joint')!r}"
-        if axis.name in limits:
-            raise InputError(f"the robot has {what} twice")
-        if not axis.lower <= axis.upper:
-            raise InputError(f"the limits of {what} must be in order: {axis.lower}, {axis.upper}")
-        speed = as_positive(axis.speed, f"the speed of {what}") if axis.HasField("speed") else None
-        acceleration = (
-            as_positive(axis.acceleration, f"the acceleration of {what}")
-            if axis.HasField("acceleration")
-            else None
-        )
-        limits[axis.name] = ColumnLimits(axis.lower, axis.upper, speed, acceleration, axis.angular)
-        positions.append(as_number(axis.position, f"the position of {what}"))
-    return limits, np.array(positions)
+def present_row(model: Model) -> Trajectory:
+    """Return a model's pose as a trajectory of one row."""
+    columns = columns_of(model)
+    row = [coordinates_of(model, joint)[index] for _, joint, index in columns]
+    X_WB = None if model.header.base is None else model.pose(model.header.base)
+    base = None if X_WB is None else np.array([X_WB.xyz + X_WB.quat])
+    return Trajectory([name for name, _, _ in columns], np.array([row], dtype=float), base)

@@ -88,7 +88,7 @@ def test_joint_outside_its_limits_may_only_come_back(client, name):
 
 def test_stop_holds_the_robot_and_keeps_its_rows(client, name, robot):
     motion = robot.start(line((0, 5)))
-    with pytest.raises(lw.MotionError, match="busy"):
+    with pytest.raises(lw.ConflictError, match="holds the lease"):
         robot.start(line((0, 5)))
     with pytest.raises(lw.MotionError, match="busy"):
         client.remove_robot(name)

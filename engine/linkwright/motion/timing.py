@@ -5,12 +5,10 @@ of each step's chord. Every column is the same linear mix of nearby waypoints, s
 the waypoints, such as a planted foot, holds between them to second order in the step. A scheme
 that shapes each joint on its own, as a monotone spline does, would err to first order.
 
-A column's speed is `q' ṡ` and its acceleration is `q' s̈ + q'' ṡ²`. Bounds on `q'` and `q''` over
-each step turn the limits into a top ṡ and a top s̈ that are safe everywhere on that step, and
-one pass each way then finds ṡ at the waypoints. The cost is linear in steps and in columns.
+The steps are cut into stages, and `pacing` finds ṡ at their ends. Within a stage s̈ is constant.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import cos, inf, radians
 
@@ -18,6 +16,7 @@ import numpy as np
 
 from linkwright.checks import Floats
 from linkwright.errors import InputError
+from linkwright.motion import pacing
 from linkwright.motion.trajectory import ColumnLimits, Trajectory, with_continuous_sign
 
 # Where the model gives no limit: rad/s and rad/s² for angles, m/s and m/s² for lengths.
@@ -28,7 +27,9 @@ PAUSE_SECONDS = 0.01  # What a step that moves nothing takes.
 _SHORTEST_CHORD = 1e-12
 _LIMIT_SLACK = 1e-9  # Rounding in a joint that rides its limit must not stop the motion.
 _SHARPEST_TURN = radians(30)  # The motion comes to rest at a sharper corner.
-_BEND_SHARE = 0.6  # Of the acceleration limit; the rest is left for changing speed.
+_STAGE_SECONDS = 0.02  # At top speed.
+_MOST_ADDED_STAGES = 5000
+_VALUES_AT_ONCE = 100_000
 
 # A quaternion changes at half the rate of its rotation.
 _BASE_LIMITS = [ColumnLimits(-inf, inf, None, None, angular=False)] * 3 + [
@@ -48,6 +49,28 @@ def with_defaults(limits: ColumnLimits) -> ColumnLimits:
     )
 
 
+def limit_table(columns: Sequence[ColumnLimits], has_base: bool) -> Floats:
+    """Return four rows: the lower and upper positions, speeds and accelerations of points."""
+    every = [*columns, *(_BASE_LIMITS if has_base else ())]
+    return np.array([with_defaults(column)[:4] for column in every]).reshape(-1, 4).T
+
+
+def points_of(trajectory: Trajectory) -> Floats:
+    """Return a trajectory's rows as points: its columns, then the seven of its base if any."""
+    if trajectory.base is None:
+        return trajectory.positions
+    return np.hstack([trajectory.positions, with_continuous_sign(trajectory.base.copy())])
+
+
+def trajectory_of(names: list[str], points: Floats, times: Floats | None = None) -> Trajectory:
+    """Undo `points_of`, and give the base's quaternions unit length."""
+    positions, base = points[:, : len(names)], points[:, len(names) :].copy()
+    if not base.shape[1]:
+        return Trajectory(names, positions, None, times)
+    base[:, 3:] /= np.linalg.norm(base[:, 3:], axis=1, keepdims=True)
+    return Trajectory(names, positions, base, times)
+
+
 class TimedPath:
     """A motion through a trajectory's waypoints that starts and ends at rest.
 
@@ -57,31 +80,26 @@ class TimedPath:
 
     Attributes:
         times: When it passes each waypoint, in seconds from the start. They rise strictly.
+        speeds: The limit of each coordinate of its points, and likewise `accelerations`.
     """
 
     def __init__(self, trajectory: Trajectory, limits: Mapping[str, ColumnLimits]) -> None:
         if len(trajectory) == 0:
             raise InputError("a trajectory needs at least one row")
         self._names = trajectory.joint_names
-        columns = [limits[name] for name in self._names]
-        self._points = trajectory.positions
-        if trajectory.base is not None:
-            columns += _BASE_LIMITS
-            self._points = np.hstack([self._points, with_continuous_sign(trajectory.base.copy())])
-        table = np.array([with_defaults(column)[:4] for column in columns]).reshape(-1, 4)
-        lower, upper, speeds, accelerations = table.T
+        self._points = points_of(trajectory)
+        table = limit_table([limits[name] for name in self._names], trajectory.base is not None)
+        lower, upper, self.speeds, self.accelerations = table
         self._lower = np.minimum(lower, self._points.min(axis=0))
         self._upper = np.maximum(upper, self._points.max(axis=0))
-
-        chords = np.diff(self._points, axis=0)
-        lengths = np.linalg.norm(chords, axis=1)
-        moves = lengths > _SHORTEST_CHORD
-        self._lengths = np.where(moves, lengths, 1.0)
-        directions = chords / self._lengths[:, None]
-        passes = self._shape_path(directions, moves)
-        top, self._push = self._bound_steps(directions, speeds, accelerations)
-        durations = self._plan_speeds(top, passes)
-        self.times = _rising_times(np.where(moves, durations, PAUSE_SECONDS))
+        self.times: Floats = np.zeros(1)
+        if len(trajectory) > 1:
+            chords = np.diff(self._points, axis=0)
+            lengths = np.linalg.norm(chords, axis=1)
+            moves = lengths > _SHORTEST_CHORD
+            self._lengths = np.where(moves, lengths, 1.0)
+            self._directions = chords / self._lengths[:, None]
+            self._pace(self._shape_path(moves), moves)
 
     @property
     def duration(self) -> float:
@@ -90,82 +108,87 @@ class TimedPath:
 
     def sample(self, times: Floats) -> Trajectory:
         """Return the positions at `times`. Before and after the motion they are held."""
-        if len(self._points) == 1:
-            rows = np.repeat(self._points, len(times), axis=0)
-        else:
-            step = np.searchsorted(self.times[1:-1], times, side="right")
-            u = self._fraction_done(step, times)[:, None]
-            start, end = self._points[step], self._points[step + 1]
-            bulge = (1 - u) * self._leaving[step] - u * self._arriving[step]
-            rows = np.where(u < 1, start + u * u * (3 - 2 * u) * (end - start), end)
-            rows += u * (1 - u) * self._lengths[step, None] * bulge
-            np.clip(rows, self._lower, self._upper, out=rows)
-        positions, base = np.hsplit(rows, [len(self._names)])
-        if not base.shape[1]:
-            return Trajectory(self._names, positions, None, times)
-        base[:, 3:] /= np.linalg.norm(base[:, 3:], axis=1, keepdims=True)
-        return Trajectory(self._names, positions, base, times)
+        return trajectory_of(self._names, self.points(times), times)
 
-    def _shape_path(self, directions: Floats, moves: np.ndarray) -> np.ndarray:
-        """Choose `q'` at both ends of each step. Return which inner waypoints need no stop."""
-        before, after = self._lengths[:-1, None], self._lengths[1:, None]
+    def points(self, times: Floats) -> Floats:
+        """Return the same as one array, as `points_of` lays it out."""
+        if len(self._points) == 1:
+            return np.repeat(self._points, len(times), axis=0)
+        stage = np.searchsorted(self._clock[1:-1], times, side="right")
+        began, ends = self._clock[stage], self._clock[stage + 1]
+        spent = np.minimum(np.maximum((times - began) / (ends - began), 0.0), 1.0)
+        done = spent * (1 + self._skew[stage] * (1 - spent))
+        step = self._step[stage]
+        return self.between(step, (self._piece[stage] + done) / self._pieces[step])
+
+    def between(self, steps: np.ndarray, fractions: Floats) -> Floats:
+        """Return the points that are `fractions`, from 0 to 1, along `steps`."""
+        u = fractions[:, None]
+        start, end = self._points[steps], self._points[steps + 1]
+        bulge = (1 - u) * self._leaving[steps] - u * self._arriving[steps]
+        rows = np.where(u < 1, start + u * u * (3 - 2 * u) * (end - start), end)
+        rows += u * (1 - u) * self._lengths[steps, None] * bulge
+        return np.asarray(np.minimum(np.maximum(rows, self._lower), self._upper))
+
+    def _shape_path(self, moves: np.ndarray) -> np.ndarray:
+        """Choose `q'` at both ends of each step. Return which waypoints need no stop."""
+        directions, reach = self._directions, self._lengths[:, None] / 3
         inner = self._points[1:-1]
-        tangents = (self._points[2:] - self._points[:-2]) / (before + after)
-        passes: np.ndarray = moves[:-1] & moves[1:]
-        passes &= (directions[:-1] * directions[1:]).sum(axis=1) > cos(_SHARPEST_TURN)
-        # A cubic stays within the hull of its Bézier points, so those must keep to the limits.
-        for reach in (-before / 3, after / 3):
-            control = inner + tangents * reach
-            excess = np.maximum(self._lower - control, control - self._upper)
-            passes &= excess.max(axis=1, initial=0.0) <= _LIMIT_SLACK
-        self._leaving, self._arriving = directions.copy(), directions.copy()
-        self._leaving[1:][passes] = self._arriving[:-1][passes] = tangents[passes]
+        tangents = (self._points[2:] - self._points[:-2]) / (3 * (reach[:-1] + reach[1:]))
+        passes = np.zeros(len(self._points), dtype=bool)
+        passes[1:-1] = (
+            moves[:-1]
+            & moves[1:]
+            & ((directions[:-1] * directions[1:]).sum(axis=1) > cos(_SHARPEST_TURN))
+            & self._are_within(inner - tangents * reach[:-1])
+            & self._are_within(inner + tangents * reach[1:])
+        )
+        leaving, arriving = directions.copy(), directions.copy()
+        leaving[passes[:-1]] = arriving[passes[1:]] = tangents[passes[1:-1]]
+        # A step with one end at rest is a parabola, which strays less from a curve than a chord.
+        first, last = 2 * directions - arriving, 2 * directions - leaving
+        starts = ~passes[:-1] & self._are_within(self._points[:-1] + first * reach)
+        ends = ~passes[1:] & self._are_within(self._points[1:] - last * reach)
+        leaving[starts], arriving[ends] = first[starts], last[ends]
+        self._leaving, self._arriving = leaving, arriving
         return passes
 
-    def _bound_steps(
-        self, directions: Floats, speeds: Floats, accelerations: Floats
-    ) -> tuple[Floats, Floats]:
-        """Return the top ṡ² and the top s̈ of each step."""
-        early, late = self._leaving - directions, self._arriving - directions
-        slope = np.maximum(np.abs(self._leaving), np.abs(self._arriving))
-        np.maximum(slope, np.abs(directions - early - late), out=slope)
-        bend = 2 * np.maximum(np.abs(2 * early + late), np.abs(early + 2 * late))
+    def _are_within(self, controls: Floats) -> np.ndarray:
+        # A cubic stays within the hull of its Bézier points, so those must keep to the limits.
+        excess = np.maximum(self._lower - controls, controls - self._upper)
+        return np.asarray(excess.max(axis=1, initial=0.0) <= _LIMIT_SLACK)
 
-        def worst(ratios: Floats) -> Floats:
-            return np.asarray(ratios.max(axis=1, initial=1e-30))
+    def _pace(self, passes: np.ndarray, moves: np.ndarray) -> None:
+        seconds = self._lengths * (np.abs(self._directions) / self.speeds).max(axis=1, initial=0.0)
+        grain = max(_STAGE_SECONDS, seconds.sum() / _MOST_ADDED_STAGES)
+        # An even number, so that a step from rest to rest can turn from push to brake half way.
+        least = np.where(passes[:-1] & passes[1:] & (len(moves) > _MOST_ADDED_STAGES), 1, 2)
+        self._pieces = np.where(moves, least * np.ceil(seconds / grain / least), 1).astype(np.intp)
+        firsts = np.concatenate([[0], np.cumsum(self._pieces)])
+        self._step = np.repeat(np.arange(len(moves)), self._pieces)
+        self._piece = np.arange(firsts[-1]) - firsts[self._step]
+        rests = np.zeros(firsts[-1] + 1, dtype=bool)
+        rests[firsts] = ~passes
 
-        bend_load = worst(bend / accelerations) / self._lengths
-        top = np.minimum(worst(slope / speeds) ** -2, _BEND_SHARE / bend_load)
-        return top, (1 - bend_load * top) / worst(slope / accelerations)
+        lengths = (self._lengths / self._pieces)[self._step]
+        count = max(1, _VALUES_AT_ONCE // max(1, len(self.speeds)))
+        parts = [self._demands(slice(k, k + count)) for k in range(0, len(lengths), count)]
+        rates = pacing.fastest_rates(parts, lengths, rests)
+        sums = np.where(moves[self._step], rates[:-1] + rates[1:], 1.0)
+        self._skew = (rates[:-1] - rates[1:]) / sums
+        self._clock = _rising_times(np.where(moves[self._step], 2 * lengths / sums, PAUSE_SECONDS))
+        self.times = self._clock[firsts]
 
-    def _plan_speeds(self, top: Floats, passes: np.ndarray) -> Floats:
-        """Give each step a trapezoid of ṡ, and return the steps' durations."""
-        gains = 2 * self._push * self._lengths  # The most that ṡ² can change over each step.
-        squares = [0.0, *np.where(passes, np.minimum(top[:-1], top[1:]), 0.0).tolist(), 0.0]
-        steps = list(enumerate(gains.tolist()))
-        for step, gain in steps:
-            squares[step + 1] = min(squares[step + 1], squares[step] + gain)
-        for step, gain in reversed(steps):
-            squares[step] = min(squares[step], squares[step + 1] + gain)
-        first, last = np.array(squares[: len(top)]), np.array(squares[1 : len(top) + 1])
-        peak = np.minimum(top, (first + last + gains) / 2)
-        self._first, self._peak, self._last = np.sqrt(first), np.sqrt(peak), np.sqrt(last)
-        self._rise = (self._peak - self._first) / self._push
-        self._fall = (self._peak - self._last) / self._push
-        cruise = self._lengths - (2 * peak - first - last) / (2 * self._push)
-        return np.asarray(self._rise + self._fall + np.maximum(cruise, 0.0) / self._peak)
-
-    def _fraction_done(self, step: np.ndarray, times: Floats) -> Floats:
-        """Return how far along its step, from 0 to 1, the motion is at each time."""
-        spent = np.maximum(times - self.times[step], 0.0)
-        left = np.maximum(self.times[step + 1] - times, 0.0)
-        push, length = self._push[step], self._lengths[step]
-        rising = np.minimum(spent, self._rise[step])
-        from_start = (self._first[step] + push * rising / 2) * rising
-        from_start += self._peak[step] * (spent - rising)
-        from_end = length - (self._last[step] + push * left / 2) * left
-        done = np.where(left <= self._fall[step], from_end, from_start)
-        return np.asarray(np.clip(done / length, 0.0, 1.0))
+    def _demands(self, stages: slice) -> pacing.Demands:
+        step = self._step[stages]
+        share = 1 / self._pieces[step, None]
+        u, length = self._piece[stages, None] * share, self._lengths[step, None]
+        early = self._leaving[step] - self._directions[step]
+        late = self._arriving[step] - self._directions[step]
+        linear, square = -4 * early - 2 * late, 3 * (early + late)  # The terms of q' in u.
+        slopes = [self._leaving[step] + v * (linear + v * square) for v in (u, u + share)]
+        bends = [(linear + 2 * v * square) / length for v in (u, u + share)]
+        return pacing.demands(slopes, bends, length * share, self.speeds, self.accelerations)
 
 
 def timed(trajectory: Trajectory, limits: Mapping[str, ColumnLimits]) -> Trajectory:
@@ -174,6 +197,6 @@ def timed(trajectory: Trajectory, limits: Mapping[str, ColumnLimits]) -> Traject
 
 
 def _rising_times(durations: Floats) -> Floats:
-    # A very short step must not be lost in the rounding of a long motion's time.
+    # A very short stage must not be lost in the rounding of a long motion's time.
     shortest = 4 * np.spacing(durations.sum())
     return np.concatenate([[0.0], np.cumsum(np.maximum(durations, shortest))])

@@ -9,6 +9,8 @@ from google.protobuf import duration_pb2 as _duration_pb2
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from linkwright_api.v1 import common_pb2 as _common_pb2
+from linkwright_api.v1 import model_pb2 as _model_pb2
+from linkwright_api.v1 import robot_pb2 as _robot_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -21,85 +23,123 @@ else:
 DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
-class Axis(_message.Message):
-    """One coordinate of a robot, in metres or radians."""
+class StopRequest(_message.Message):
+    """Asks for an emergency stop."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
-    NAME_FIELD_NUMBER: _builtins.int
-    POSITION_FIELD_NUMBER: _builtins.int
-    LOWER_FIELD_NUMBER: _builtins.int
-    UPPER_FIELD_NUMBER: _builtins.int
-    SPEED_FIELD_NUMBER: _builtins.int
-    ACCELERATION_FIELD_NUMBER: _builtins.int
-    ANGULAR_FIELD_NUMBER: _builtins.int
-    name: _builtins.str
-    """The name of its column in a trajectory."""
-    position: _builtins.float
-    """Where it is."""
-    lower: _builtins.float
-    """Its lowest position, which may be minus infinity."""
-    upper: _builtins.float
-    """Its highest position, which may be infinity."""
-    speed: _builtins.float
-    """Its greatest speed. Unset means the gateway's default."""
-    acceleration: _builtins.float
-    """Its greatest acceleration. Unset means the gateway's default."""
-    angular: _builtins.bool
-    """Whether it is an angle."""
+    NOTE_FIELD_NUMBER: _builtins.int
+    note: _builtins.str
+    """The cause, for whoever releases it. Only its first 200 characters are kept."""
     def __init__(
         self,
         *,
-        name: _builtins.str = ...,
-        position: _builtins.float = ...,
-        lower: _builtins.float = ...,
-        upper: _builtins.float = ...,
-        speed: _builtins.float | None = ...,
-        acceleration: _builtins.float | None = ...,
-        angular: _builtins.bool = ...,
-    ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_acceleration", b"_acceleration", "_speed", b"_speed", "acceleration", b"acceleration", "speed", b"speed"]  # noqa: Y015
-    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_acceleration", b"_acceleration", "_speed", b"_speed", "acceleration", b"acceleration", "angular", b"angular", "lower", b"lower", "name", b"name", "position", b"position", "speed", b"speed", "upper", b"upper"]  # noqa: Y015
-    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType__acceleration: _TypeAlias = _typing.Literal["acceleration"]  # noqa: Y015
-    _WhichOneofArgType__acceleration: _TypeAlias = _typing.Literal["_acceleration", b"_acceleration"]  # noqa: Y015
-    _WhichOneofReturnType__speed: _TypeAlias = _typing.Literal["speed"]  # noqa: Y015
-    _WhichOneofArgType__speed: _TypeAlias = _typing.Literal["_speed", b"_speed"]  # noqa: Y015
-    @_typing.overload
-    def WhichOneof(self, oneof_group: _WhichOneofArgType__acceleration) -> _WhichOneofReturnType__acceleration | None: ...
-    @_typing.overload
-    def WhichOneof(self, oneof_group: _WhichOneofArgType__speed) -> _WhichOneofReturnType__speed | None: ...
-
-Global___Axis: _TypeAlias = Axis  # noqa: Y015
-
-@_typing.final
-class Robot(_message.Message):
-    """A robot, as the gateway knows it."""
-
-    DESCRIPTOR: _descriptor.Descriptor
-
-    NAME_FIELD_NUMBER: _builtins.int
-    AXES_FIELD_NUMBER: _builtins.int
-    name: _builtins.str
-    """Any text, unique among the robots."""
-    @_builtins.property
-    def axes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Axis]:
-        """What it can move."""
-
-    def __init__(
-        self,
-        *,
-        name: _builtins.str = ...,
-        axes: _abc.Iterable[Global___Axis] | None = ...,
+        note: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["axes", b"axes", "name", b"name"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["note", b"note"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___Robot: _TypeAlias = Robot  # noqa: Y015
+Global___StopRequest: _TypeAlias = StopRequest  # noqa: Y015
+
+@_typing.final
+class StopResponse(_message.Message):
+    """Every robot of the gateway has had its last setpoint."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class OtherGatewaysEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    GATEWAY_ID_FIELD_NUMBER: _builtins.int
+    ROBOTS_FIELD_NUMBER: _builtins.int
+    LATCH_PROBLEM_FIELD_NUMBER: _builtins.int
+    OTHER_GATEWAYS_FIELD_NUMBER: _builtins.int
+    gateway_id: _builtins.str
+    """The gateway that answers."""
+    robots: _builtins.int
+    """How many robots it has."""
+    latch_problem: _builtins.str
+    """Why the stop might not outlast a restart. Empty once it is on disk."""
+    @_builtins.property
+    def other_gateways(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """The other gateways that own robots, as Redis last had them: where each runs, by its id."""
+
+    def __init__(
+        self,
+        *,
+        gateway_id: _builtins.str = ...,
+        robots: _builtins.int = ...,
+        latch_problem: _builtins.str = ...,
+        other_gateways: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["gateway_id", b"gateway_id", "latch_problem", b"latch_problem", "other_gateways", b"other_gateways", "robots", b"robots"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StopResponse: _TypeAlias = StopResponse  # noqa: Y015
+
+@_typing.final
+class ReleaseRequest(_message.Message):
+    """Asks to clear the emergency stop."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReleaseRequest: _TypeAlias = ReleaseRequest  # noqa: Y015
+
+@_typing.final
+class ReleaseResponse(_message.Message):
+    """The emergency stop is clear."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RELEASED_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def released(self) -> _robot_pb2.EmergencyStop:
+        """The stop that was latched, if one was."""
+
+    def __init__(
+        self,
+        *,
+        released: _robot_pb2.EmergencyStop | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["released", b"released"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["released", b"released"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReleaseResponse: _TypeAlias = ReleaseResponse  # noqa: Y015
 
 @_typing.final
 class AddSimulatedRobotRequest(_message.Message):
@@ -107,11 +147,37 @@ class AddSimulatedRobotRequest(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
-    ROBOT_FIELD_NUMBER: _builtins.int
+    @_typing.final
+    class PositionsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    NAME_FIELD_NUMBER: _builtins.int
+    MODEL_JSON_FIELD_NUMBER: _builtins.int
+    POSITIONS_FIELD_NUMBER: _builtins.int
     FRAGMENT_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Any text, unique among the robots of every gateway on one Redis."""
+    model_json: _builtins.bytes
+    """Gives its real joints, limits, closures and positions, as in the native JSON file."""
     @_builtins.property
-    def robot(self) -> Global___Robot:
-        """The robot, at its first position."""
+    def positions(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Other positions to start at, by column."""
 
     @_builtins.property
     def fragment(self) -> _common_pb2.Fragment:
@@ -120,12 +186,14 @@ class AddSimulatedRobotRequest(_message.Message):
     def __init__(
         self,
         *,
-        robot: Global___Robot | None = ...,
+        name: _builtins.str = ...,
+        model_json: _builtins.bytes = ...,
+        positions: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         fragment: _common_pb2.Fragment | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["fragment", b"fragment", "robot", b"robot"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["fragment", b"fragment"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["fragment", b"fragment", "robot", b"robot"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fragment", b"fragment", "model_json", b"model_json", "name", b"name", "positions", b"positions"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -147,6 +215,84 @@ class AddSimulatedRobotResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___AddSimulatedRobotResponse: _TypeAlias = AddSimulatedRobotResponse  # noqa: Y015
+
+@_typing.final
+class RemoveRobotRequest(_message.Message):
+    """Asks to forget a robot."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ROBOT_FIELD_NUMBER: _builtins.int
+    robot: _builtins.str
+    """The robot's name."""
+    def __init__(
+        self,
+        *,
+        robot: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["robot", b"robot"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RemoveRobotRequest: _TypeAlias = RemoveRobotRequest  # noqa: Y015
+
+@_typing.final
+class RemoveRobotResponse(_message.Message):
+    """The robot is gone."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RemoveRobotResponse: _TypeAlias = RemoveRobotResponse  # noqa: Y015
+
+@_typing.final
+class AdoptRobotRequest(_message.Message):
+    """Asks for a robot that another gateway owns."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ROBOT_FIELD_NUMBER: _builtins.int
+    robot: _builtins.str
+    """The robot's name."""
+    def __init__(
+        self,
+        *,
+        robot: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["robot", b"robot"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AdoptRobotRequest: _TypeAlias = AdoptRobotRequest  # noqa: Y015
+
+@_typing.final
+class AdoptRobotResponse(_message.Message):
+    """This gateway owns the robot."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AdoptRobotResponse: _TypeAlias = AdoptRobotResponse  # noqa: Y015
 
 @_typing.final
 class ListRobotsRequest(_message.Message):
@@ -190,8 +336,8 @@ class ListRobotsResponse(_message.Message):
 Global___ListRobotsResponse: _TypeAlias = ListRobotsResponse  # noqa: Y015
 
 @_typing.final
-class GetRobotRequest(_message.Message):
-    """Asks about one robot."""
+class GetRobotModelRequest(_message.Message):
+    """Asks for a robot's model."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -209,20 +355,18 @@ class GetRobotRequest(_message.Message):
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___GetRobotRequest: _TypeAlias = GetRobotRequest  # noqa: Y015
+Global___GetRobotModelRequest: _TypeAlias = GetRobotModelRequest  # noqa: Y015
 
 @_typing.final
-class GetRobotResponse(_message.Message):
-    """One robot."""
+class GetRobotModelResponse(_message.Message):
+    """A robot's model."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
-    ROBOT_FIELD_NUMBER: _builtins.int
+    MODEL_JSON_FIELD_NUMBER: _builtins.int
     FRAGMENT_FIELD_NUMBER: _builtins.int
-    @_builtins.property
-    def robot(self) -> Global___Robot:
-        """The robot, at the position that it last reported."""
-
+    model_json: _builtins.bytes
+    """As in the native JSON file, at the pose that the robot holds."""
     @_builtins.property
     def fragment(self) -> _common_pb2.Fragment:
         """See Fragment."""
@@ -230,119 +374,86 @@ class GetRobotResponse(_message.Message):
     def __init__(
         self,
         *,
-        robot: Global___Robot | None = ...,
+        model_json: _builtins.bytes = ...,
         fragment: _common_pb2.Fragment | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["fragment", b"fragment", "robot", b"robot"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["fragment", b"fragment"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["fragment", b"fragment", "robot", b"robot"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fragment", b"fragment", "model_json", b"model_json"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___GetRobotResponse: _TypeAlias = GetRobotResponse  # noqa: Y015
+Global___GetRobotModelResponse: _TypeAlias = GetRobotModelResponse  # noqa: Y015
 
 @_typing.final
-class RemoveRobotRequest(_message.Message):
-    """Asks to forget a robot."""
+class WatchRobotsRequest(_message.Message):
+    """Asks for the status of robots."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     ROBOT_FIELD_NUMBER: _builtins.int
+    INTERVAL_FIELD_NUMBER: _builtins.int
     robot: _builtins.str
-    """The robot's name."""
+    """One robot's name. Empty means all."""
+    @_builtins.property
+    def interval(self) -> _duration_pb2.Duration:
+        """The time between responses, from 0.01 to 60 s. Unset asks for one response only."""
+
     def __init__(
         self,
         *,
         robot: _builtins.str = ...,
+        interval: _duration_pb2.Duration | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["interval", b"interval"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["robot", b"robot"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["interval", b"interval", "robot", b"robot"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___RemoveRobotRequest: _TypeAlias = RemoveRobotRequest  # noqa: Y015
+Global___WatchRobotsRequest: _TypeAlias = WatchRobotsRequest  # noqa: Y015
 
 @_typing.final
-class RemoveRobotResponse(_message.Message):
-    """The robot is gone."""
-
-    DESCRIPTOR: _descriptor.Descriptor
-
-    def __init__(
-        self,
-    ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
-    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
-    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
-
-Global___RemoveRobotResponse: _TypeAlias = RemoveRobotResponse  # noqa: Y015
-
-@_typing.final
-class ExecuteRequest(_message.Message):
-    """The first request starts the motion, and a later one may stop it."""
+class WatchRobotsResponse(_message.Message):
+    """The robots at one moment."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     @_typing.final
-    class Start(_message.Message):
-        """A motion to make."""
-
+    class WithheldEntry(_message.Message):
         DESCRIPTOR: _descriptor.Descriptor
 
-        ROBOT_FIELD_NUMBER: _builtins.int
-        TRAJECTORY_FIELD_NUMBER: _builtins.int
-        SPEEDUP_FIELD_NUMBER: _builtins.int
-        robot: _builtins.str
-        """The robot's name."""
-        speedup: _builtins.float
-        """How many times faster than real time a simulated robot moves. Unset means 1."""
-        @_builtins.property
-        def trajectory(self) -> _common_pb2.Trajectory:
-            """A column for each of the robot's axes. Row 0 is where the robot is. Times are ignored."""
-
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
         def __init__(
             self,
             *,
-            robot: _builtins.str = ...,
-            trajectory: _common_pb2.Trajectory | None = ...,
-            speedup: _builtins.float | None = ...,
-        ) -> None: ...
-        _HasFieldArgType: _TypeAlias = _typing.Literal["_speedup", b"_speedup", "speedup", b"speedup", "trajectory", b"trajectory"]  # noqa: Y015
-        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-        _ClearFieldArgType: _TypeAlias = _typing.Literal["_speedup", b"_speedup", "robot", b"robot", "speedup", b"speedup", "trajectory", b"trajectory"]  # noqa: Y015
-        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-        _WhichOneofReturnType__speedup: _TypeAlias = _typing.Literal["speedup"]  # noqa: Y015
-        _WhichOneofArgType__speedup: _TypeAlias = _typing.Literal["_speedup", b"_speedup"]  # noqa: Y015
-        def WhichOneof(self, oneof_group: _WhichOneofArgType__speedup) -> _WhichOneofReturnType__speedup | None: ...
-
-    @_typing.final
-    class Stop(_message.Message):
-        """Holds the robot where it is, from the next tick."""
-
-        DESCRIPTOR: _descriptor.Descriptor
-
-        def __init__(
-            self,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
         ) -> None: ...
         _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
         def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-        _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-    START_FIELD_NUMBER: _builtins.int
-    STOP_FIELD_NUMBER: _builtins.int
+    ROBOTS_FIELD_NUMBER: _builtins.int
+    EMERGENCY_STOP_FIELD_NUMBER: _builtins.int
+    WITHHELD_FIELD_NUMBER: _builtins.int
     FRAGMENT_FIELD_NUMBER: _builtins.int
     @_builtins.property
-    def start(self) -> Global___ExecuteRequest.Start:
-        """Only in the first request."""
+    def robots(self) -> _containers.RepeatedCompositeFieldContainer[_robot_pb2.RobotStatus]:
+        """Sorted by name."""
 
     @_builtins.property
-    def stop(self) -> Global___ExecuteRequest.Stop:
-        """The call then ends with a KIND_MOTION error, after the last report."""
+    def emergency_stop(self) -> _robot_pb2.EmergencyStop:
+        """Set while the emergency stop is latched."""
+
+    @_builtins.property
+    def withheld(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """The robots of its robots file that this gateway may not drive: why, by name."""
 
     @_builtins.property
     def fragment(self) -> _common_pb2.Fragment:
@@ -351,57 +462,18 @@ class ExecuteRequest(_message.Message):
     def __init__(
         self,
         *,
-        start: Global___ExecuteRequest.Start | None = ...,
-        stop: Global___ExecuteRequest.Stop | None = ...,
+        robots: _abc.Iterable[_robot_pb2.RobotStatus] | None = ...,
+        emergency_stop: _robot_pb2.EmergencyStop | None = ...,
+        withheld: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
         fragment: _common_pb2.Fragment | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["command", b"command", "fragment", b"fragment", "start", b"start", "stop", b"stop"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["emergency_stop", b"emergency_stop", "fragment", b"fragment"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["command", b"command", "fragment", b"fragment", "start", b"start", "stop", b"stop"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["emergency_stop", b"emergency_stop", "fragment", b"fragment", "robots", b"robots", "withheld", b"withheld"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_command: _TypeAlias = _typing.Literal["start", "stop"]  # noqa: Y015
-    _WhichOneofArgType_command: _TypeAlias = _typing.Literal["command", b"command"]  # noqa: Y015
-    def WhichOneof(self, oneof_group: _WhichOneofArgType_command) -> _WhichOneofReturnType_command | None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___ExecuteRequest: _TypeAlias = ExecuteRequest  # noqa: Y015
-
-@_typing.final
-class ExecuteResponse(_message.Message):
-    """The first response accepts the motion, and the others hold the robot's reports."""
-
-    DESCRIPTOR: _descriptor.Descriptor
-
-    DURATION_FIELD_NUMBER: _builtins.int
-    REPORTS_FIELD_NUMBER: _builtins.int
-    FRAGMENT_FIELD_NUMBER: _builtins.int
-    @_builtins.property
-    def duration(self) -> _duration_pb2.Duration:
-        """The length of the timed motion, at a speedup of 1."""
-
-    @_builtins.property
-    def reports(self) -> _common_pb2.Trajectory:
-        """The next rows, 100 for each second of the motion. The base is as planned."""
-
-    @_builtins.property
-    def fragment(self) -> _common_pb2.Fragment:
-        """See Fragment."""
-
-    def __init__(
-        self,
-        *,
-        duration: _duration_pb2.Duration | None = ...,
-        reports: _common_pb2.Trajectory | None = ...,
-        fragment: _common_pb2.Fragment | None = ...,
-    ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["duration", b"duration", "event", b"event", "fragment", b"fragment", "reports", b"reports"]  # noqa: Y015
-    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["duration", b"duration", "event", b"event", "fragment", b"fragment", "reports", b"reports"]  # noqa: Y015
-    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_event: _TypeAlias = _typing.Literal["duration", "reports"]  # noqa: Y015
-    _WhichOneofArgType_event: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
-    def WhichOneof(self, oneof_group: _WhichOneofArgType_event) -> _WhichOneofReturnType_event | None: ...
-
-Global___ExecuteResponse: _TypeAlias = ExecuteResponse  # noqa: Y015
+Global___WatchRobotsResponse: _TypeAlias = WatchRobotsResponse  # noqa: Y015
 
 @_typing.final
 class GetRecordingRequest(_message.Message):
@@ -454,3 +526,620 @@ class GetRecordingResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GetRecordingResponse: _TypeAlias = GetRecordingResponse  # noqa: Y015
+
+@_typing.final
+class AcquireLeaseRequest(_message.Message):
+    """Asks for control of a robot."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ROBOT_FIELD_NUMBER: _builtins.int
+    FORCE_FIELD_NUMBER: _builtins.int
+    RENEW_WITHIN_FIELD_NUMBER: _builtins.int
+    robot: _builtins.str
+    """The robot's name."""
+    force: _builtins.bool
+    """Takes the lease from its holder, whose motion then stops. This goes into the audit log."""
+    @_builtins.property
+    def renew_within(self) -> _duration_pb2.Duration:
+        """The lease lapses unless it is renewed within this time, from 0.2 to 60 s. Unset means 3 s."""
+
+    def __init__(
+        self,
+        *,
+        robot: _builtins.str = ...,
+        force: _builtins.bool = ...,
+        renew_within: _duration_pb2.Duration | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["renew_within", b"renew_within"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["force", b"force", "renew_within", b"renew_within", "robot", b"robot"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AcquireLeaseRequest: _TypeAlias = AcquireLeaseRequest  # noqa: Y015
+
+@_typing.final
+class AcquireLeaseResponse(_message.Message):
+    """The caller has control."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LEASE_FIELD_NUMBER: _builtins.int
+    RENEW_WITHIN_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def lease(self) -> _robot_pb2.Lease:
+        """Send it with every command."""
+
+    @_builtins.property
+    def renew_within(self) -> _duration_pb2.Duration:
+        """As it was granted."""
+
+    def __init__(
+        self,
+        *,
+        lease: _robot_pb2.Lease | None = ...,
+        renew_within: _duration_pb2.Duration | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["lease", b"lease", "renew_within", b"renew_within"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["lease", b"lease", "renew_within", b"renew_within"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AcquireLeaseResponse: _TypeAlias = AcquireLeaseResponse  # noqa: Y015
+
+@_typing.final
+class RenewLeaseRequest(_message.Message):
+    """Keeps a lease alive."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LEASE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def lease(self) -> _robot_pb2.Lease:
+        """The lease."""
+
+    def __init__(
+        self,
+        *,
+        lease: _robot_pb2.Lease | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["lease", b"lease"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["lease", b"lease"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RenewLeaseRequest: _TypeAlias = RenewLeaseRequest  # noqa: Y015
+
+@_typing.final
+class RenewLeaseResponse(_message.Message):
+    """The lease goes on."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RenewLeaseResponse: _TypeAlias = RenewLeaseResponse  # noqa: Y015
+
+@_typing.final
+class ReturnLeaseRequest(_message.Message):
+    """Gives a lease up."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LEASE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def lease(self) -> _robot_pb2.Lease:
+        """The lease."""
+
+    def __init__(
+        self,
+        *,
+        lease: _robot_pb2.Lease | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["lease", b"lease"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["lease", b"lease"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReturnLeaseRequest: _TypeAlias = ReturnLeaseRequest  # noqa: Y015
+
+@_typing.final
+class ReturnLeaseResponse(_message.Message):
+    """The lease has ended, now or before."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReturnLeaseResponse: _TypeAlias = ReturnLeaseResponse  # noqa: Y015
+
+@_typing.final
+class CheckMotionRequest(_message.Message):
+    """Asks whether a robot would take a motion."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ROBOT_FIELD_NUMBER: _builtins.int
+    PLAN_FIELD_NUMBER: _builtins.int
+    FROM_ANYWHERE_FIELD_NUMBER: _builtins.int
+    FRAGMENT_FIELD_NUMBER: _builtins.int
+    robot: _builtins.str
+    """The robot's name."""
+    from_anywhere: _builtins.bool
+    """Leaves out the check that the robot is at row 0, as for a motion after an approach."""
+    @_builtins.property
+    def plan(self) -> _robot_pb2.MotionPlan:
+        """The motion."""
+
+    @_builtins.property
+    def fragment(self) -> _common_pb2.Fragment:
+        """See Fragment."""
+
+    def __init__(
+        self,
+        *,
+        robot: _builtins.str = ...,
+        plan: _robot_pb2.MotionPlan | None = ...,
+        from_anywhere: _builtins.bool = ...,
+        fragment: _common_pb2.Fragment | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["fragment", b"fragment", "plan", b"plan"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fragment", b"fragment", "from_anywhere", b"from_anywhere", "plan", b"plan", "robot", b"robot"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CheckMotionRequest: _TypeAlias = CheckMotionRequest  # noqa: Y015
+
+@_typing.final
+class CheckMotionResponse(_message.Message):
+    """It would."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERDICT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def verdict(self) -> _robot_pb2.Verdict:
+        """What the checks found."""
+
+    def __init__(
+        self,
+        *,
+        verdict: _robot_pb2.Verdict | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["verdict", b"verdict"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["verdict", b"verdict"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CheckMotionResponse: _TypeAlias = CheckMotionResponse  # noqa: Y015
+
+@_typing.final
+class ExecuteRequest(_message.Message):
+    """The first request starts the motion, and later ones steer it. Each one renews the lease, so one
+    with no command is a keep-alive.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class Start(_message.Message):
+        """A motion to make."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        LEASE_FIELD_NUMBER: _builtins.int
+        PLAN_FIELD_NUMBER: _builtins.int
+        SPEEDUP_FIELD_NUMBER: _builtins.int
+        SPEED_FIELD_NUMBER: _builtins.int
+        speedup: _builtins.float
+        """How many times faster than real time a simulated robot moves. Unset means 1."""
+        speed: _builtins.float
+        """The speed override to start with. Unset means 1."""
+        @_builtins.property
+        def lease(self) -> _robot_pb2.Lease:
+            """With a fence of 0, the call takes a lease of 3 s for itself, and returns it at its end."""
+
+        @_builtins.property
+        def plan(self) -> _robot_pb2.MotionPlan:
+            """The motion."""
+
+        def __init__(
+            self,
+            *,
+            lease: _robot_pb2.Lease | None = ...,
+            plan: _robot_pb2.MotionPlan | None = ...,
+            speedup: _builtins.float | None = ...,
+            speed: _builtins.float | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["_speed", b"_speed", "_speedup", b"_speedup", "lease", b"lease", "plan", b"plan", "speed", b"speed", "speedup", b"speedup"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["_speed", b"_speed", "_speedup", b"_speedup", "lease", b"lease", "plan", b"plan", "speed", b"speed", "speedup", b"speedup"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        _WhichOneofReturnType__speed: _TypeAlias = _typing.Literal["speed"]  # noqa: Y015
+        _WhichOneofArgType__speed: _TypeAlias = _typing.Literal["_speed", b"_speed"]  # noqa: Y015
+        _WhichOneofReturnType__speedup: _TypeAlias = _typing.Literal["speedup"]  # noqa: Y015
+        _WhichOneofArgType__speedup: _TypeAlias = _typing.Literal["_speedup", b"_speedup"]  # noqa: Y015
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__speed) -> _WhichOneofReturnType__speed | None: ...
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__speedup) -> _WhichOneofReturnType__speedup | None: ...
+
+    @_typing.final
+    class Stop(_message.Message):
+        """Brakes along the path, and ends the motion."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        def __init__(
+            self,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    START_FIELD_NUMBER: _builtins.int
+    STOP_FIELD_NUMBER: _builtins.int
+    PAUSED_FIELD_NUMBER: _builtins.int
+    SPEED_FIELD_NUMBER: _builtins.int
+    FRAGMENT_FIELD_NUMBER: _builtins.int
+    paused: _builtins.bool
+    """True brakes along the path and waits there. False goes on."""
+    speed: _builtins.float
+    """The speed override: a share of the timed speed, from 0.01 to 1."""
+    @_builtins.property
+    def start(self) -> Global___ExecuteRequest.Start:
+        """Only in the first request."""
+
+    @_builtins.property
+    def stop(self) -> Global___ExecuteRequest.Stop:
+        """The call then ends with a KIND_MOTION error, after the last report."""
+
+    @_builtins.property
+    def fragment(self) -> _common_pb2.Fragment:
+        """See Fragment."""
+
+    def __init__(
+        self,
+        *,
+        start: Global___ExecuteRequest.Start | None = ...,
+        stop: Global___ExecuteRequest.Stop | None = ...,
+        paused: _builtins.bool = ...,
+        speed: _builtins.float = ...,
+        fragment: _common_pb2.Fragment | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["command", b"command", "fragment", b"fragment", "paused", b"paused", "speed", b"speed", "start", b"start", "stop", b"stop"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["command", b"command", "fragment", b"fragment", "paused", b"paused", "speed", b"speed", "start", b"start", "stop", b"stop"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_command: _TypeAlias = _typing.Literal["start", "stop", "paused", "speed"]  # noqa: Y015
+    _WhichOneofArgType_command: _TypeAlias = _typing.Literal["command", b"command"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_command) -> _WhichOneofReturnType_command | None: ...
+
+Global___ExecuteRequest: _TypeAlias = ExecuteRequest  # noqa: Y015
+
+@_typing.final
+class ExecuteResponse(_message.Message):
+    """The first response accepts the motion, and the others tell how it goes."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERDICT_FIELD_NUMBER: _builtins.int
+    REPORTS_FIELD_NUMBER: _builtins.int
+    STOPPED_FIELD_NUMBER: _builtins.int
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    FRAGMENT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def verdict(self) -> _robot_pb2.Verdict:
+        """The motion has begun."""
+
+    @_builtins.property
+    def reports(self) -> _common_pb2.Trajectory:
+        """The next rows, 100 for each second of motion. A pause adds none."""
+
+    @_builtins.property
+    def stopped(self) -> _robot_pb2.Stopped:
+        """The robot is at rest, short of the end. The call then fails with KIND_MOTION."""
+
+    @_builtins.property
+    def progress(self) -> _duration_pb2.Duration:
+        """With reports: how far along its timed path the motion is."""
+
+    @_builtins.property
+    def fragment(self) -> _common_pb2.Fragment:
+        """See Fragment."""
+
+    def __init__(
+        self,
+        *,
+        verdict: _robot_pb2.Verdict | None = ...,
+        reports: _common_pb2.Trajectory | None = ...,
+        stopped: _robot_pb2.Stopped | None = ...,
+        progress: _duration_pb2.Duration | None = ...,
+        fragment: _common_pb2.Fragment | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["event", b"event", "fragment", b"fragment", "progress", b"progress", "reports", b"reports", "stopped", b"stopped", "verdict", b"verdict"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["event", b"event", "fragment", b"fragment", "progress", b"progress", "reports", b"reports", "stopped", b"stopped", "verdict", b"verdict"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_event: _TypeAlias = _typing.Literal["verdict", "reports", "stopped"]  # noqa: Y015
+    _WhichOneofArgType_event: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_event) -> _WhichOneofReturnType_event | None: ...
+
+Global___ExecuteResponse: _TypeAlias = ExecuteResponse  # noqa: Y015
+
+@_typing.final
+class FollowModelRequest(_message.Message):
+    """The first request begins to follow. Each one renews the lease, so one with no command is a
+    keep-alive. Closing the stream of requests brakes the robot and ends the call.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class Start(_message.Message):
+        """What to follow."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        LEASE_FIELD_NUMBER: _builtins.int
+        MODEL_FIELD_NUMBER: _builtins.int
+        SPEED_FIELD_NUMBER: _builtins.int
+        speed: _builtins.float
+        """A share of each joint's speed limit, from 0.01 to 1. Unset means 1."""
+        @_builtins.property
+        def lease(self) -> _robot_pb2.Lease:
+            """As for Execute."""
+
+        @_builtins.property
+        def model(self) -> _model_pb2.ModelReference:
+            """It must be where the robot is."""
+
+        def __init__(
+            self,
+            *,
+            lease: _robot_pb2.Lease | None = ...,
+            model: _model_pb2.ModelReference | None = ...,
+            speed: _builtins.float | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["_speed", b"_speed", "lease", b"lease", "model", b"model", "speed", b"speed"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["_speed", b"_speed", "lease", b"lease", "model", b"model", "speed", b"speed"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        _WhichOneofReturnType__speed: _TypeAlias = _typing.Literal["speed"]  # noqa: Y015
+        _WhichOneofArgType__speed: _TypeAlias = _typing.Literal["_speed", b"_speed"]  # noqa: Y015
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__speed) -> _WhichOneofReturnType__speed | None: ...
+
+    @_typing.final
+    class LetGo(_message.Message):
+        """Lets go of the dead-man signal: the robot brakes, and waits."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        def __init__(
+            self,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    START_FIELD_NUMBER: _builtins.int
+    HOLD_FIELD_NUMBER: _builtins.int
+    LET_GO_FIELD_NUMBER: _builtins.int
+    hold: _builtins.int
+    """Holds the dead-man signal, by echoing the latest beat. It lasts 0.5 s from when that beat was
+    sent, so a request that was held up on its way moves nothing.
+    """
+    @_builtins.property
+    def start(self) -> Global___FollowModelRequest.Start:
+        """Only in the first request."""
+
+    @_builtins.property
+    def let_go(self) -> Global___FollowModelRequest.LetGo:
+        """The next hold goes on."""
+
+    def __init__(
+        self,
+        *,
+        start: Global___FollowModelRequest.Start | None = ...,
+        hold: _builtins.int = ...,
+        let_go: Global___FollowModelRequest.LetGo | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["command", b"command", "hold", b"hold", "let_go", b"let_go", "start", b"start"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["command", b"command", "hold", b"hold", "let_go", b"let_go", "start", b"start"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_command: _TypeAlias = _typing.Literal["start", "hold", "let_go"]  # noqa: Y015
+    _WhichOneofArgType_command: _TypeAlias = _typing.Literal["command", b"command"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_command) -> _WhichOneofReturnType_command | None: ...
+
+Global___FollowModelRequest: _TypeAlias = FollowModelRequest  # noqa: Y015
+
+@_typing.final
+class FollowModelResponse(_message.Message):
+    """How following goes."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BEAT_FIELD_NUMBER: _builtins.int
+    STOPPED_FIELD_NUMBER: _builtins.int
+    beat: _builtins.int
+    """Sent 20 times a second. The first one accepts the call."""
+    @_builtins.property
+    def stopped(self) -> _robot_pb2.Stopped:
+        """The robot is at rest. The call then fails with KIND_MOTION, unless the client ended it."""
+
+    def __init__(
+        self,
+        *,
+        beat: _builtins.int = ...,
+        stopped: _robot_pb2.Stopped | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["beat", b"beat", "event", b"event", "stopped", b"stopped"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["beat", b"beat", "event", b"event", "stopped", b"stopped"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_event: _TypeAlias = _typing.Literal["beat", "stopped"]  # noqa: Y015
+    _WhichOneofArgType_event: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_event) -> _WhichOneofReturnType_event | None: ...
+
+Global___FollowModelResponse: _TypeAlias = FollowModelResponse  # noqa: Y015
+
+@_typing.final
+class SetStiffnessRequest(_message.Message):
+    """Asks for other stiffnesses."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class StiffnessEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    LEASE_FIELD_NUMBER: _builtins.int
+    STIFFNESS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def lease(self) -> _robot_pb2.Lease:
+        """With a fence of 0, the call takes a lease for itself."""
+
+    @_builtins.property
+    def stiffness(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """In N m/rad or N/m, by column. NaN is the joint's usual one. Other joints keep theirs."""
+
+    def __init__(
+        self,
+        *,
+        lease: _robot_pb2.Lease | None = ...,
+        stiffness: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["lease", b"lease"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["lease", b"lease", "stiffness", b"stiffness"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SetStiffnessRequest: _TypeAlias = SetStiffnessRequest  # noqa: Y015
+
+@_typing.final
+class SetStiffnessResponse(_message.Message):
+    """The robot gets them with the next tick."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SetStiffnessResponse: _TypeAlias = SetStiffnessResponse  # noqa: Y015
+
+@_typing.final
+class InjectFaultRequest(_message.Message):
+    """Asks for a fault. The guide to drivers lists the kinds, with their targets and values."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ROBOT_FIELD_NUMBER: _builtins.int
+    KIND_FIELD_NUMBER: _builtins.int
+    TARGET_FIELD_NUMBER: _builtins.int
+    VALUES_FIELD_NUMBER: _builtins.int
+    AFTER_FIELD_NUMBER: _builtins.int
+    LASTS_FIELD_NUMBER: _builtins.int
+    CLEAR_FIELD_NUMBER: _builtins.int
+    robot: _builtins.str
+    """The robot's name."""
+    kind: _builtins.str
+    """Such as "silent" or "stuck"."""
+    target: _builtins.str
+    """A joint, a link or text, as the kind asks."""
+    clear: _builtins.bool
+    """Instead of adding a fault, end all that were injected."""
+    @_builtins.property
+    def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """As the kind asks."""
+
+    @_builtins.property
+    def after(self) -> _duration_pb2.Duration:
+        """When it begins, on the robot's clock."""
+
+    @_builtins.property
+    def lasts(self) -> _duration_pb2.Duration:
+        """Unset means for ever."""
+
+    def __init__(
+        self,
+        *,
+        robot: _builtins.str = ...,
+        kind: _builtins.str = ...,
+        target: _builtins.str = ...,
+        values: _abc.Iterable[_builtins.float] | None = ...,
+        after: _duration_pb2.Duration | None = ...,
+        lasts: _duration_pb2.Duration | None = ...,
+        clear: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["after", b"after", "lasts", b"lasts"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after", b"after", "clear", b"clear", "kind", b"kind", "lasts", b"lasts", "robot", b"robot", "target", b"target", "values", b"values"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___InjectFaultRequest: _TypeAlias = InjectFaultRequest  # noqa: Y015
+
+@_typing.final
+class InjectFaultResponse(_message.Message):
+    """It acts from the next tick."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___InjectFaultResponse: _TypeAlias = InjectFaultResponse  # noqa: Y015

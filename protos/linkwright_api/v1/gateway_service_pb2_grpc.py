@@ -26,7 +26,7 @@ if _version_not_supported:
 
 
 class GatewayServiceStub:
-    """Owns the robots: checks a trajectory, times it, streams it and records what comes back.
+    """Owns robots: checks a motion, times it, streams it and watches what comes back.
     """
 
     def __init__(self, channel):
@@ -35,41 +35,111 @@ class GatewayServiceStub:
         Args:
             channel: A grpc.Channel.
         """
+        self.Stop = channel.unary_unary(
+                '/linkwright_api.v1.GatewayService/Stop',
+                request_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.StopRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.StopResponse.FromString,
+                _registered_method=True)
+        self.Release = channel.unary_unary(
+                '/linkwright_api.v1.GatewayService/Release',
+                request_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ReleaseRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ReleaseResponse.FromString,
+                _registered_method=True)
         self.AddSimulatedRobot = channel.stream_unary(
                 '/linkwright_api.v1.GatewayService/AddSimulatedRobot',
                 request_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.AddSimulatedRobotRequest.SerializeToString,
                 response_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.AddSimulatedRobotResponse.FromString,
-                _registered_method=True)
-        self.ListRobots = channel.unary_unary(
-                '/linkwright_api.v1.GatewayService/ListRobots',
-                request_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ListRobotsRequest.SerializeToString,
-                response_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ListRobotsResponse.FromString,
-                _registered_method=True)
-        self.GetRobot = channel.unary_stream(
-                '/linkwright_api.v1.GatewayService/GetRobot',
-                request_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.GetRobotRequest.SerializeToString,
-                response_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.GetRobotResponse.FromString,
                 _registered_method=True)
         self.RemoveRobot = channel.unary_unary(
                 '/linkwright_api.v1.GatewayService/RemoveRobot',
                 request_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.RemoveRobotRequest.SerializeToString,
                 response_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.RemoveRobotResponse.FromString,
                 _registered_method=True)
-        self.Execute = channel.stream_stream(
-                '/linkwright_api.v1.GatewayService/Execute',
-                request_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ExecuteRequest.SerializeToString,
-                response_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ExecuteResponse.FromString,
+        self.AdoptRobot = channel.unary_unary(
+                '/linkwright_api.v1.GatewayService/AdoptRobot',
+                request_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.AdoptRobotRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.AdoptRobotResponse.FromString,
+                _registered_method=True)
+        self.ListRobots = channel.unary_unary(
+                '/linkwright_api.v1.GatewayService/ListRobots',
+                request_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ListRobotsRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ListRobotsResponse.FromString,
+                _registered_method=True)
+        self.GetRobotModel = channel.unary_stream(
+                '/linkwright_api.v1.GatewayService/GetRobotModel',
+                request_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.GetRobotModelRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.GetRobotModelResponse.FromString,
+                _registered_method=True)
+        self.WatchRobots = channel.unary_stream(
+                '/linkwright_api.v1.GatewayService/WatchRobots',
+                request_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.WatchRobotsRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.WatchRobotsResponse.FromString,
                 _registered_method=True)
         self.GetRecording = channel.unary_stream(
                 '/linkwright_api.v1.GatewayService/GetRecording',
                 request_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.GetRecordingRequest.SerializeToString,
                 response_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.GetRecordingResponse.FromString,
                 _registered_method=True)
+        self.AcquireLease = channel.unary_unary(
+                '/linkwright_api.v1.GatewayService/AcquireLease',
+                request_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.AcquireLeaseRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.AcquireLeaseResponse.FromString,
+                _registered_method=True)
+        self.RenewLease = channel.unary_unary(
+                '/linkwright_api.v1.GatewayService/RenewLease',
+                request_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.RenewLeaseRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.RenewLeaseResponse.FromString,
+                _registered_method=True)
+        self.ReturnLease = channel.unary_unary(
+                '/linkwright_api.v1.GatewayService/ReturnLease',
+                request_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ReturnLeaseRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ReturnLeaseResponse.FromString,
+                _registered_method=True)
+        self.CheckMotion = channel.stream_unary(
+                '/linkwright_api.v1.GatewayService/CheckMotion',
+                request_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.CheckMotionRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.CheckMotionResponse.FromString,
+                _registered_method=True)
+        self.Execute = channel.stream_stream(
+                '/linkwright_api.v1.GatewayService/Execute',
+                request_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ExecuteRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ExecuteResponse.FromString,
+                _registered_method=True)
+        self.FollowModel = channel.stream_stream(
+                '/linkwright_api.v1.GatewayService/FollowModel',
+                request_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.FollowModelRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.FollowModelResponse.FromString,
+                _registered_method=True)
+        self.SetStiffness = channel.unary_unary(
+                '/linkwright_api.v1.GatewayService/SetStiffness',
+                request_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.SetStiffnessRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.SetStiffnessResponse.FromString,
+                _registered_method=True)
+        self.InjectFault = channel.unary_unary(
+                '/linkwright_api.v1.GatewayService/InjectFault',
+                request_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.InjectFaultRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.InjectFaultResponse.FromString,
+                _registered_method=True)
 
 
 class GatewayServiceServicer:
-    """Owns the robots: checks a trajectory, times it, streams it and records what comes back.
+    """Owns robots: checks a motion, times it, streams it and watches what comes back.
     """
+
+    def Stop(self, request, context):
+        """Holds every robot of this gateway at once and ends every lease, until Release. It needs no
+        lease, no Redis and no other service.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Release(self, request, context):
+        """Clears the emergency stop. It moves nothing, and resumes nothing.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
 
     def AddSimulatedRobot(self, request_iterator, context):
         """Adds a robot that goes exactly where it is told. The stream holds one request.
@@ -78,22 +148,71 @@ class GatewayServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
-    def ListRobots(self, request, context):
-        """Names the robots.
-        """
-        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
-        context.set_details('Method not implemented!')
-        raise NotImplementedError('Method not implemented!')
-
-    def GetRobot(self, request, context):
-        """Describes a robot, and says where it is. The stream holds one response.
-        """
-        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
-        context.set_details('Method not implemented!')
-        raise NotImplementedError('Method not implemented!')
-
     def RemoveRobot(self, request, context):
-        """Forgets a robot that is at rest, and its recording.
+        """Forgets a robot that AddSimulatedRobot added and nobody holds, and its recording.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def AdoptRobot(self, request, context):
+        """Takes a robot over from a gateway that is gone for good.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListRobots(self, request, context):
+        """Names this gateway's robots.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetRobotModel(self, request, context):
+        """Returns a robot's model. The stream holds one response.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def WatchRobots(self, request, context):
+        """Sends the robots' status at once, and then at a steady rate. A slow reader gets fewer.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetRecording(self, request, context):
+        """Returns what a robot reported in its latest motion, in order.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def AcquireLease(self, request, context):
+        """Gives the caller a robot's lease, or fails with KIND_CONFLICT and the name of its holder.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RenewLease(self, request, context):
+        """The keep-alive. A lease that has ended never comes back.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ReturnLease(self, request, context):
+        """Ends a lease. A motion that runs under it stops.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CheckMotion(self, request_iterator, context):
+        """Makes the checks of Execute, and moves nothing. The stream holds one request.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -107,8 +226,22 @@ class GatewayServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
-    def GetRecording(self, request, context):
-        """Returns what a robot reported in its latest motion, in order.
+    def FollowModel(self, request_iterator, context):
+        """Has a robot follow a shared model while a dead-man signal is held, until the call ends.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def SetStiffness(self, request, context):
+        """Changes the stiffness of joints.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def InjectFault(self, request, context):
+        """Puts a fault in a simulated robot's way, or clears them all.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -117,35 +250,90 @@ class GatewayServiceServicer:
 
 def add_GatewayServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
+            'Stop': grpc.unary_unary_rpc_method_handler(
+                    servicer.Stop,
+                    request_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.StopRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.StopResponse.SerializeToString,
+            ),
+            'Release': grpc.unary_unary_rpc_method_handler(
+                    servicer.Release,
+                    request_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ReleaseRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ReleaseResponse.SerializeToString,
+            ),
             'AddSimulatedRobot': grpc.stream_unary_rpc_method_handler(
                     servicer.AddSimulatedRobot,
                     request_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.AddSimulatedRobotRequest.FromString,
                     response_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.AddSimulatedRobotResponse.SerializeToString,
-            ),
-            'ListRobots': grpc.unary_unary_rpc_method_handler(
-                    servicer.ListRobots,
-                    request_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ListRobotsRequest.FromString,
-                    response_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ListRobotsResponse.SerializeToString,
-            ),
-            'GetRobot': grpc.unary_stream_rpc_method_handler(
-                    servicer.GetRobot,
-                    request_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.GetRobotRequest.FromString,
-                    response_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.GetRobotResponse.SerializeToString,
             ),
             'RemoveRobot': grpc.unary_unary_rpc_method_handler(
                     servicer.RemoveRobot,
                     request_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.RemoveRobotRequest.FromString,
                     response_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.RemoveRobotResponse.SerializeToString,
             ),
-            'Execute': grpc.stream_stream_rpc_method_handler(
-                    servicer.Execute,
-                    request_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ExecuteRequest.FromString,
-                    response_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ExecuteResponse.SerializeToString,
+            'AdoptRobot': grpc.unary_unary_rpc_method_handler(
+                    servicer.AdoptRobot,
+                    request_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.AdoptRobotRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.AdoptRobotResponse.SerializeToString,
+            ),
+            'ListRobots': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListRobots,
+                    request_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ListRobotsRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ListRobotsResponse.SerializeToString,
+            ),
+            'GetRobotModel': grpc.unary_stream_rpc_method_handler(
+                    servicer.GetRobotModel,
+                    request_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.GetRobotModelRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.GetRobotModelResponse.SerializeToString,
+            ),
+            'WatchRobots': grpc.unary_stream_rpc_method_handler(
+                    servicer.WatchRobots,
+                    request_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.WatchRobotsRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.WatchRobotsResponse.SerializeToString,
             ),
             'GetRecording': grpc.unary_stream_rpc_method_handler(
                     servicer.GetRecording,
                     request_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.GetRecordingRequest.FromString,
                     response_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.GetRecordingResponse.SerializeToString,
+            ),
+            'AcquireLease': grpc.unary_unary_rpc_method_handler(
+                    servicer.AcquireLease,
+                    request_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.AcquireLeaseRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.AcquireLeaseResponse.SerializeToString,
+            ),
+            'RenewLease': grpc.unary_unary_rpc_method_handler(
+                    servicer.RenewLease,
+                    request_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.RenewLeaseRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.RenewLeaseResponse.SerializeToString,
+            ),
+            'ReturnLease': grpc.unary_unary_rpc_method_handler(
+                    servicer.ReturnLease,
+                    request_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ReturnLeaseRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ReturnLeaseResponse.SerializeToString,
+            ),
+            'CheckMotion': grpc.stream_unary_rpc_method_handler(
+                    servicer.CheckMotion,
+                    request_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.CheckMotionRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.CheckMotionResponse.SerializeToString,
+            ),
+            'Execute': grpc.stream_stream_rpc_method_handler(
+                    servicer.Execute,
+                    request_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ExecuteRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.ExecuteResponse.SerializeToString,
+            ),
+            'FollowModel': grpc.stream_stream_rpc_method_handler(
+                    servicer.FollowModel,
+                    request_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.FollowModelRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.FollowModelResponse.SerializeToString,
+            ),
+            'SetStiffness': grpc.unary_unary_rpc_method_handler(
+                    servicer.SetStiffness,
+                    request_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.SetStiffnessRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.SetStiffnessResponse.SerializeToString,
+            ),
+            'InjectFault': grpc.unary_unary_rpc_method_handler(
+                    servicer.InjectFault,
+                    request_deserializer=linkwright__api_dot_v1_dot_gateway__service__pb2.InjectFaultRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_gateway__service__pb2.InjectFaultResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -156,8 +344,62 @@ def add_GatewayServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class GatewayService:
-    """Owns the robots: checks a trajectory, times it, streams it and records what comes back.
+    """Owns robots: checks a motion, times it, streams it and watches what comes back.
     """
+
+    @staticmethod
+    def Stop(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/linkwright_api.v1.GatewayService/Stop',
+            linkwright__api_dot_v1_dot_gateway__service__pb2.StopRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_gateway__service__pb2.StopResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Release(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/linkwright_api.v1.GatewayService/Release',
+            linkwright__api_dot_v1_dot_gateway__service__pb2.ReleaseRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_gateway__service__pb2.ReleaseResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
 
     @staticmethod
     def AddSimulatedRobot(request_iterator,
@@ -176,60 +418,6 @@ class GatewayService:
             '/linkwright_api.v1.GatewayService/AddSimulatedRobot',
             linkwright__api_dot_v1_dot_gateway__service__pb2.AddSimulatedRobotRequest.SerializeToString,
             linkwright__api_dot_v1_dot_gateway__service__pb2.AddSimulatedRobotResponse.FromString,
-            options,
-            channel_credentials,
-            insecure,
-            call_credentials,
-            compression,
-            wait_for_ready,
-            timeout,
-            metadata,
-            _registered_method=True)
-
-    @staticmethod
-    def ListRobots(request,
-            target,
-            options=(),
-            channel_credentials=None,
-            call_credentials=None,
-            insecure=False,
-            compression=None,
-            wait_for_ready=None,
-            timeout=None,
-            metadata=None):
-        return grpc.experimental.unary_unary(
-            request,
-            target,
-            '/linkwright_api.v1.GatewayService/ListRobots',
-            linkwright__api_dot_v1_dot_gateway__service__pb2.ListRobotsRequest.SerializeToString,
-            linkwright__api_dot_v1_dot_gateway__service__pb2.ListRobotsResponse.FromString,
-            options,
-            channel_credentials,
-            insecure,
-            call_credentials,
-            compression,
-            wait_for_ready,
-            timeout,
-            metadata,
-            _registered_method=True)
-
-    @staticmethod
-    def GetRobot(request,
-            target,
-            options=(),
-            channel_credentials=None,
-            call_credentials=None,
-            insecure=False,
-            compression=None,
-            wait_for_ready=None,
-            timeout=None,
-            metadata=None):
-        return grpc.experimental.unary_stream(
-            request,
-            target,
-            '/linkwright_api.v1.GatewayService/GetRobot',
-            linkwright__api_dot_v1_dot_gateway__service__pb2.GetRobotRequest.SerializeToString,
-            linkwright__api_dot_v1_dot_gateway__service__pb2.GetRobotResponse.FromString,
             options,
             channel_credentials,
             insecure,
@@ -268,7 +456,7 @@ class GatewayService:
             _registered_method=True)
 
     @staticmethod
-    def Execute(request_iterator,
+    def AdoptRobot(request,
             target,
             options=(),
             channel_credentials=None,
@@ -278,12 +466,93 @@ class GatewayService:
             wait_for_ready=None,
             timeout=None,
             metadata=None):
-        return grpc.experimental.stream_stream(
-            request_iterator,
+        return grpc.experimental.unary_unary(
+            request,
             target,
-            '/linkwright_api.v1.GatewayService/Execute',
-            linkwright__api_dot_v1_dot_gateway__service__pb2.ExecuteRequest.SerializeToString,
-            linkwright__api_dot_v1_dot_gateway__service__pb2.ExecuteResponse.FromString,
+            '/linkwright_api.v1.GatewayService/AdoptRobot',
+            linkwright__api_dot_v1_dot_gateway__service__pb2.AdoptRobotRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_gateway__service__pb2.AdoptRobotResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListRobots(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/linkwright_api.v1.GatewayService/ListRobots',
+            linkwright__api_dot_v1_dot_gateway__service__pb2.ListRobotsRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_gateway__service__pb2.ListRobotsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetRobotModel(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/linkwright_api.v1.GatewayService/GetRobotModel',
+            linkwright__api_dot_v1_dot_gateway__service__pb2.GetRobotModelRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_gateway__service__pb2.GetRobotModelResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def WatchRobots(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/linkwright_api.v1.GatewayService/WatchRobots',
+            linkwright__api_dot_v1_dot_gateway__service__pb2.WatchRobotsRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_gateway__service__pb2.WatchRobotsResponse.FromString,
             options,
             channel_credentials,
             insecure,
@@ -311,6 +580,222 @@ class GatewayService:
             '/linkwright_api.v1.GatewayService/GetRecording',
             linkwright__api_dot_v1_dot_gateway__service__pb2.GetRecordingRequest.SerializeToString,
             linkwright__api_dot_v1_dot_gateway__service__pb2.GetRecordingResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AcquireLease(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/linkwright_api.v1.GatewayService/AcquireLease',
+            linkwright__api_dot_v1_dot_gateway__service__pb2.AcquireLeaseRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_gateway__service__pb2.AcquireLeaseResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RenewLease(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/linkwright_api.v1.GatewayService/RenewLease',
+            linkwright__api_dot_v1_dot_gateway__service__pb2.RenewLeaseRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_gateway__service__pb2.RenewLeaseResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ReturnLease(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/linkwright_api.v1.GatewayService/ReturnLease',
+            linkwright__api_dot_v1_dot_gateway__service__pb2.ReturnLeaseRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_gateway__service__pb2.ReturnLeaseResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CheckMotion(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_unary(
+            request_iterator,
+            target,
+            '/linkwright_api.v1.GatewayService/CheckMotion',
+            linkwright__api_dot_v1_dot_gateway__service__pb2.CheckMotionRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_gateway__service__pb2.CheckMotionResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Execute(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(
+            request_iterator,
+            target,
+            '/linkwright_api.v1.GatewayService/Execute',
+            linkwright__api_dot_v1_dot_gateway__service__pb2.ExecuteRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_gateway__service__pb2.ExecuteResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def FollowModel(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(
+            request_iterator,
+            target,
+            '/linkwright_api.v1.GatewayService/FollowModel',
+            linkwright__api_dot_v1_dot_gateway__service__pb2.FollowModelRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_gateway__service__pb2.FollowModelResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SetStiffness(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/linkwright_api.v1.GatewayService/SetStiffness',
+            linkwright__api_dot_v1_dot_gateway__service__pb2.SetStiffnessRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_gateway__service__pb2.SetStiffnessResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def InjectFault(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/linkwright_api.v1.GatewayService/InjectFault',
+            linkwright__api_dot_v1_dot_gateway__service__pb2.InjectFaultRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_gateway__service__pb2.InjectFaultResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -13,26 +13,68 @@ GRPC_GENERATED_VERSION: str
 GRPC_VERSION: str
 
 class GatewayServiceStub:
-    """Owns the robots: checks a trajectory, times it, streams it and records what comes back."""
+    """Owns robots: checks a motion, times it, streams it and watches what comes back."""
 
     def __init__(self, channel: _grpc.Channel) -> None: ...
+    Stop: _grpc.UnaryUnaryMultiCallable[_gateway_service_pb2.StopRequest, _gateway_service_pb2.StopResponse]
+    """Holds every robot of this gateway at once and ends every lease, until Release. It needs no
+    lease, no Redis and no other service.
+    """
+    Release: _grpc.UnaryUnaryMultiCallable[_gateway_service_pb2.ReleaseRequest, _gateway_service_pb2.ReleaseResponse]
+    """Clears the emergency stop. It moves nothing, and resumes nothing."""
     AddSimulatedRobot: _grpc.StreamUnaryMultiCallable[_gateway_service_pb2.AddSimulatedRobotRequest, _gateway_service_pb2.AddSimulatedRobotResponse]
     """Adds a robot that goes exactly where it is told. The stream holds one request."""
-    ListRobots: _grpc.UnaryUnaryMultiCallable[_gateway_service_pb2.ListRobotsRequest, _gateway_service_pb2.ListRobotsResponse]
-    """Names the robots."""
-    GetRobot: _grpc.UnaryStreamMultiCallable[_gateway_service_pb2.GetRobotRequest, _gateway_service_pb2.GetRobotResponse]
-    """Describes a robot, and says where it is. The stream holds one response."""
     RemoveRobot: _grpc.UnaryUnaryMultiCallable[_gateway_service_pb2.RemoveRobotRequest, _gateway_service_pb2.RemoveRobotResponse]
-    """Forgets a robot that is at rest, and its recording."""
+    """Forgets a robot that AddSimulatedRobot added and nobody holds, and its recording."""
+    AdoptRobot: _grpc.UnaryUnaryMultiCallable[_gateway_service_pb2.AdoptRobotRequest, _gateway_service_pb2.AdoptRobotResponse]
+    """Takes a robot over from a gateway that is gone for good."""
+    ListRobots: _grpc.UnaryUnaryMultiCallable[_gateway_service_pb2.ListRobotsRequest, _gateway_service_pb2.ListRobotsResponse]
+    """Names this gateway's robots."""
+    GetRobotModel: _grpc.UnaryStreamMultiCallable[_gateway_service_pb2.GetRobotModelRequest, _gateway_service_pb2.GetRobotModelResponse]
+    """Returns a robot's model. The stream holds one response."""
+    WatchRobots: _grpc.UnaryStreamMultiCallable[_gateway_service_pb2.WatchRobotsRequest, _gateway_service_pb2.WatchRobotsResponse]
+    """Sends the robots' status at once, and then at a steady rate. A slow reader gets fewer."""
+    GetRecording: _grpc.UnaryStreamMultiCallable[_gateway_service_pb2.GetRecordingRequest, _gateway_service_pb2.GetRecordingResponse]
+    """Returns what a robot reported in its latest motion, in order."""
+    AcquireLease: _grpc.UnaryUnaryMultiCallable[_gateway_service_pb2.AcquireLeaseRequest, _gateway_service_pb2.AcquireLeaseResponse]
+    """Gives the caller a robot's lease, or fails with KIND_CONFLICT and the name of its holder."""
+    RenewLease: _grpc.UnaryUnaryMultiCallable[_gateway_service_pb2.RenewLeaseRequest, _gateway_service_pb2.RenewLeaseResponse]
+    """The keep-alive. A lease that has ended never comes back."""
+    ReturnLease: _grpc.UnaryUnaryMultiCallable[_gateway_service_pb2.ReturnLeaseRequest, _gateway_service_pb2.ReturnLeaseResponse]
+    """Ends a lease. A motion that runs under it stops."""
+    CheckMotion: _grpc.StreamUnaryMultiCallable[_gateway_service_pb2.CheckMotionRequest, _gateway_service_pb2.CheckMotionResponse]
+    """Makes the checks of Execute, and moves nothing. The stream holds one request."""
     Execute: _grpc.StreamStreamMultiCallable[_gateway_service_pb2.ExecuteRequest, _gateway_service_pb2.ExecuteResponse]
     """Moves a robot. The call succeeds only if the motion reaches its end, and the robot stops if
     the call is cancelled or its client is lost.
     """
-    GetRecording: _grpc.UnaryStreamMultiCallable[_gateway_service_pb2.GetRecordingRequest, _gateway_service_pb2.GetRecordingResponse]
-    """Returns what a robot reported in its latest motion, in order."""
+    FollowModel: _grpc.StreamStreamMultiCallable[_gateway_service_pb2.FollowModelRequest, _gateway_service_pb2.FollowModelResponse]
+    """Has a robot follow a shared model while a dead-man signal is held, until the call ends."""
+    SetStiffness: _grpc.UnaryUnaryMultiCallable[_gateway_service_pb2.SetStiffnessRequest, _gateway_service_pb2.SetStiffnessResponse]
+    """Changes the stiffness of joints."""
+    InjectFault: _grpc.UnaryUnaryMultiCallable[_gateway_service_pb2.InjectFaultRequest, _gateway_service_pb2.InjectFaultResponse]
+    """Puts a fault in a simulated robot's way, or clears them all."""
 
 class GatewayServiceServicer(metaclass=_abc_1.ABCMeta):
-    """Owns the robots: checks a trajectory, times it, streams it and records what comes back."""
+    """Owns robots: checks a motion, times it, streams it and watches what comes back."""
+
+    @_abc_1.abstractmethod
+    def Stop(
+        self,
+        request: _gateway_service_pb2.StopRequest,
+        context: _grpc.ServicerContext,
+    ) -> _gateway_service_pb2.StopResponse:
+        """Holds every robot of this gateway at once and ends every lease, until Release. It needs no
+        lease, no Redis and no other service.
+        """
+
+    @_abc_1.abstractmethod
+    def Release(
+        self,
+        request: _gateway_service_pb2.ReleaseRequest,
+        context: _grpc.ServicerContext,
+    ) -> _gateway_service_pb2.ReleaseResponse:
+        """Clears the emergency stop. It moves nothing, and resumes nothing."""
 
     @_abc_1.abstractmethod
     def AddSimulatedRobot(
@@ -43,28 +85,84 @@ class GatewayServiceServicer(metaclass=_abc_1.ABCMeta):
         """Adds a robot that goes exactly where it is told. The stream holds one request."""
 
     @_abc_1.abstractmethod
-    def ListRobots(
-        self,
-        request: _gateway_service_pb2.ListRobotsRequest,
-        context: _grpc.ServicerContext,
-    ) -> _gateway_service_pb2.ListRobotsResponse:
-        """Names the robots."""
-
-    @_abc_1.abstractmethod
-    def GetRobot(
-        self,
-        request: _gateway_service_pb2.GetRobotRequest,
-        context: _grpc.ServicerContext,
-    ) -> _abc.Iterator[_gateway_service_pb2.GetRobotResponse]:
-        """Describes a robot, and says where it is. The stream holds one response."""
-
-    @_abc_1.abstractmethod
     def RemoveRobot(
         self,
         request: _gateway_service_pb2.RemoveRobotRequest,
         context: _grpc.ServicerContext,
     ) -> _gateway_service_pb2.RemoveRobotResponse:
-        """Forgets a robot that is at rest, and its recording."""
+        """Forgets a robot that AddSimulatedRobot added and nobody holds, and its recording."""
+
+    @_abc_1.abstractmethod
+    def AdoptRobot(
+        self,
+        request: _gateway_service_pb2.AdoptRobotRequest,
+        context: _grpc.ServicerContext,
+    ) -> _gateway_service_pb2.AdoptRobotResponse:
+        """Takes a robot over from a gateway that is gone for good."""
+
+    @_abc_1.abstractmethod
+    def ListRobots(
+        self,
+        request: _gateway_service_pb2.ListRobotsRequest,
+        context: _grpc.ServicerContext,
+    ) -> _gateway_service_pb2.ListRobotsResponse:
+        """Names this gateway's robots."""
+
+    @_abc_1.abstractmethod
+    def GetRobotModel(
+        self,
+        request: _gateway_service_pb2.GetRobotModelRequest,
+        context: _grpc.ServicerContext,
+    ) -> _abc.Iterator[_gateway_service_pb2.GetRobotModelResponse]:
+        """Returns a robot's model. The stream holds one response."""
+
+    @_abc_1.abstractmethod
+    def WatchRobots(
+        self,
+        request: _gateway_service_pb2.WatchRobotsRequest,
+        context: _grpc.ServicerContext,
+    ) -> _abc.Iterator[_gateway_service_pb2.WatchRobotsResponse]:
+        """Sends the robots' status at once, and then at a steady rate. A slow reader gets fewer."""
+
+    @_abc_1.abstractmethod
+    def GetRecording(
+        self,
+        request: _gateway_service_pb2.GetRecordingRequest,
+        context: _grpc.ServicerContext,
+    ) -> _abc.Iterator[_gateway_service_pb2.GetRecordingResponse]:
+        """Returns what a robot reported in its latest motion, in order."""
+
+    @_abc_1.abstractmethod
+    def AcquireLease(
+        self,
+        request: _gateway_service_pb2.AcquireLeaseRequest,
+        context: _grpc.ServicerContext,
+    ) -> _gateway_service_pb2.AcquireLeaseResponse:
+        """Gives the caller a robot's lease, or fails with KIND_CONFLICT and the name of its holder."""
+
+    @_abc_1.abstractmethod
+    def RenewLease(
+        self,
+        request: _gateway_service_pb2.RenewLeaseRequest,
+        context: _grpc.ServicerContext,
+    ) -> _gateway_service_pb2.RenewLeaseResponse:
+        """The keep-alive. A lease that has ended never comes back."""
+
+    @_abc_1.abstractmethod
+    def ReturnLease(
+        self,
+        request: _gateway_service_pb2.ReturnLeaseRequest,
+        context: _grpc.ServicerContext,
+    ) -> _gateway_service_pb2.ReturnLeaseResponse:
+        """Ends a lease. A motion that runs under it stops."""
+
+    @_abc_1.abstractmethod
+    def CheckMotion(
+        self,
+        request_iterator: _abc.Iterator[_gateway_service_pb2.CheckMotionRequest],
+        context: _grpc.ServicerContext,
+    ) -> _gateway_service_pb2.CheckMotionResponse:
+        """Makes the checks of Execute, and moves nothing. The stream holds one request."""
 
     @_abc_1.abstractmethod
     def Execute(
@@ -77,11 +175,27 @@ class GatewayServiceServicer(metaclass=_abc_1.ABCMeta):
         """
 
     @_abc_1.abstractmethod
-    def GetRecording(
+    def FollowModel(
         self,
-        request: _gateway_service_pb2.GetRecordingRequest,
+        request_iterator: _abc.Iterator[_gateway_service_pb2.FollowModelRequest],
         context: _grpc.ServicerContext,
-    ) -> _abc.Iterator[_gateway_service_pb2.GetRecordingResponse]:
-        """Returns what a robot reported in its latest motion, in order."""
+    ) -> _abc.Iterator[_gateway_service_pb2.FollowModelResponse]:
+        """Has a robot follow a shared model while a dead-man signal is held, until the call ends."""
+
+    @_abc_1.abstractmethod
+    def SetStiffness(
+        self,
+        request: _gateway_service_pb2.SetStiffnessRequest,
+        context: _grpc.ServicerContext,
+    ) -> _gateway_service_pb2.SetStiffnessResponse:
+        """Changes the stiffness of joints."""
+
+    @_abc_1.abstractmethod
+    def InjectFault(
+        self,
+        request: _gateway_service_pb2.InjectFaultRequest,
+        context: _grpc.ServicerContext,
+    ) -> _gateway_service_pb2.InjectFaultResponse:
+        """Puts a fault in a simulated robot's way, or clears them all."""
 
 def add_GatewayServiceServicer_to_server(servicer: GatewayServiceServicer, server: _grpc.Server) -> None: ...

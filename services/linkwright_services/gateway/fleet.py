@@ -1,150 +1,283 @@
-"""The robots that a gateway drives, and their records in Redis."""
+"""The robots that one gateway owns."""
 
 import logging
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from functools import partial
 
 import redis
 
-from linkwright.checks import as_name
-from linkwright.errors import ConflictError, InputError, MotionError, unknown_name
-from linkwright.motion.trajectory import ColumnLimits, Trajectory
-from linkwright_api import motions
-from linkwright_api.v1 import common_pb2, gateway_service_pb2
-from linkwright_services.gateway.admission import admit
-from linkwright_services.gateway.drivers import Driver, SimulatedDriver
-from linkwright_services.gateway.playback import Playback
-from linkwright_services.runtime.database import Database, key
+from linkwright.checks import Floats
+from linkwright.errors import (
+    ConflictError,
+    InputError,
+    LinkwrightError,
+    ServiceError,
+    unknown_name,
+)
+from linkwright.motion.trajectory import Trajectory
+from linkwright_api.models import model_of
+from linkwright_api.motions import present_row
+from linkwright_api.robots import EmergencyStop, RobotState, StopReason
+from linkwright_api.v1.gateway_service_pb2 import AddSimulatedRobotRequest
+from linkwright_services.gateway import metrics
+from linkwright_services.gateway.admission import Rules
+from linkwright_services.gateway.drivers import RobotSpec
+from linkwright_services.gateway.home import Home
+from linkwright_services.gateway.leases import Stopped
+from linkwright_services.gateway.loop import ControlLoop
+from linkwright_services.gateway.registry import Registry
+from linkwright_services.gateway.robot import Robot, Station
+from linkwright_services.gateway.simulated import simulated_robot
+from linkwright_services.runtime.audit import audit
 
 MOST_ROBOTS = 1000
-_REPORTS_IN_A_PAGE = 50
-_SHUTTING_DOWN = "the gateway is shutting down"
-_ROBOTS = key("robots")  # Each name's `Robot` message, as it was added.
-_POSITIONS = key("robot-positions")  # Each name's latest report, as an `Array` message.
+LONGEST_BRAKING_SECONDS = 4.0  # At a shutdown. A robot that needs longer is then held at once.
+_KEEP_SECONDS = 0.5
+_SHUTDOWN = Stopped(StopReason.SHUTDOWN, "the gateway is shutting down")
+_UNCONFIRMED = "Redis has not yet confirmed that no other gateway owns it"
 
 _log = logging.getLogger(__name__)
 
 
-@dataclass
-class Robot:
-    """A robot and its driver."""
-
-    name: str
-    limits: dict[str, ColumnLimits]
-    driver: Driver
-    playback: Playback | None = None
-    in_use: threading.Lock = field(default_factory=threading.Lock)
-
-
 class Fleet:
-    """Every robot, by name. After a restart each is where it was last recorded."""
+    """A driver is opened only for a robot that this gateway owns.
 
-    def __init__(self, database: Database) -> None:
-        self._database = database
-        self._robots: dict[str, Robot] = {}
-        self._is_closed = False
-        for name, data in database.hgetall(_ROBOTS).items():
-            limits, positions = motions.robot_from_message(
-                gateway_service_pb2.Robot.FromString(data)
-            )
-            if latest := database.hget(_POSITIONS, name):
-                array = common_pb2.Array.FromString(latest)
-                positions = motions.array_from_message(array, "a robot's positions")
-            self._robots[name.decode()] = Robot(name.decode(), limits, SimulatedDriver(positions))
+    Args:
+        home: The gateway's folder.
+        registry: Says who owns which robot.
+        listed: The robots of the robots file.
+        clock: For leases and the dead-man signal.
 
-    def names(self) -> list[str]:
-        """Return the robots' names, sorted."""
-        return sorted(self._robots)
+    Attributes:
+        robots: Sorted by name. The tuple is replaced, never changed.
+        withheld: Why each of the other listed robots may not be driven.
+        other_gateways: Where those that own robots run, by their ids.
+    """
+
+    def __init__(
+        self,
+        home: Home,
+        registry: Registry,
+        listed: Sequence[RobotSpec] = (),
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.home, self.registry, self.latch = home, registry, home.latch
+        self._station = Station(home.latch, home.fences, clock=clock)
+        self.feed = self._station.feed
+        self.robots: tuple[Robot, ...] = ()
+        self.loop = ControlLoop(lambda: self.robots, self.feed)
+        self._listed = {spec.name: spec for spec in listed}
+        self.withheld = dict.fromkeys(self._listed, _UNCONFIRMED)
+        self.other_gateways: dict[str, str] = {}
+        self._by_name: dict[str, Robot] = {}
+        self._foreign: set[str] = set()  # Seen with another owner, so never claimed unasked.
+        self._saved: dict[str, Floats] = {}
+        self._has_checked_in = False
+        self._is_closing = threading.Event()
+        # These are held while Redis is asked, so nothing that stops a robot may take them.
+        self._changing, self._saving = threading.Lock(), threading.Lock()
+        try:
+            self.reconcile()
+        except redis.RedisError as error:
+            _log.warning("starting without Redis: %s", error)
+            for name in sorted(home.owned & self._listed.keys()):
+                if name not in self._by_name:
+                    self._open(self._listed[name], None)
+
+    @contextmanager
+    def running(self) -> Iterator["Fleet"]:
+        """Run the control loop and keep in touch with Redis, and close every driver at the end."""
+        self._export_gauges()
+        self.loop.start()
+        threading.Thread(target=self._keep, name="keeper", daemon=True).start()
+        try:
+            yield self
+        finally:
+            self.shut_down()
+            self.loop.close()
+            for robot in self.robots:
+                robot.close()
+            with suppress(redis.RedisError):
+                self.save_poses()
 
     def get(self, name: str) -> Robot:
         """Return the robot of that name."""
-        if robot := self._robots.get(name):
+        if robot := self._by_name.get(name):
             return robot
-        raise unknown_name("robot", name, self.names())
+        if why := self.withheld.get(name):
+            kind = ServiceError if why is _UNCONFIRMED else ConflictError
+            raise kind(f"this gateway may not drive robot {name!r}: {why}")
+        if not self._has_checked_in:
+            raise ServiceError(f"robot {name[:200]!r} is not known while Redis is down")
+        raise unknown_name("robot", name, (robot.name for robot in self.robots))
 
-    def add_simulated(self, message: gateway_service_pb2.Robot) -> None:
+    def stop(self, operator: str, note: str = "") -> str:
+        """Hold every robot at once, and then latch that on disk. Say if the disk failed."""
+        stopped = Stopped(StopReason.EMERGENCY_STOP, str(self.latch.engage(operator, note)))
+        robots = self.robots
+        for robot in robots:
+            robot.halt(stopped)
+        audit("emergency stop", detail=note, operator=operator)
+        for robot in robots:
+            self.feed.tell(robot.name, "emergency stop", stopped.detail, operator)
+        return self.latch.save()
+
+    def release(self, operator: str) -> EmergencyStop | None:
+        """Clear the emergency stop, and return it."""
+        if stop := self.latch.stop:  # Its own call may not have reached every robot yet.
+            for robot in self.robots:
+                robot.halt(Stopped(StopReason.EMERGENCY_STOP, str(stop)))
+            stop = self.latch.release(stop)
+        if stop:
+            audit("release stop", detail=str(stop), operator=operator)
+            for robot in self.robots:
+                self.feed.tell(robot.name, "release stop", str(stop), operator)
+        return stop
+
+    def shut_down(self) -> None:
+        """Brake every robot to rest, and let none move again."""
+        self._is_closing.set()
+        deadline = time.monotonic() + LONGEST_BRAKING_SECONDS
+        for robot in self.robots:
+            robot.retire(_SHUTDOWN)
+        for robot in self.robots:
+            if (motion := robot.motion) and not motion.wait(max(deadline - time.monotonic(), 0)):
+                robot.halt(_SHUTDOWN)
+
+    def add_simulated(self, request: AddSimulatedRobotRequest) -> Robot:
         """Add a robot, under a name that is free."""
-        name = as_name(message.name, "the name of a robot")
-        limits, positions = motions.robot_from_message(message)
-        if len(self._robots) >= MOST_ROBOTS:
-            raise InputError(f"there are {MOST_ROBOTS} robots, which is the limit. Remove one.")
-        robot = Robot(name, limits, SimulatedDriver(positions))
-        with robot.in_use:
-            if self._robots.setdefault(name, robot) is not robot:
-                raise ConflictError(f"there is a robot named {name!r} already")
-            try:
-                self._database.hset(_ROBOTS, name, message.SerializeToString())
-            except redis.RedisError:
-                del self._robots[name]
-                raise
+        spec = simulated_robot(request)
+        with self._changing:
+            if spec.name in self._by_name or spec.name in self._listed:
+                raise ConflictError(f"there is a robot named {spec.name!r} already")
+            if len(self.robots) >= MOST_ROBOTS:
+                raise InputError(f"there are {MOST_ROBOTS} robots, which is the limit. Remove one.")
+            self.registry.add(request)
+            return self._open(spec, None)
 
     def remove(self, name: str) -> None:
-        """Forget a robot that is at rest."""
-        with self.claim(name):
-            transaction = self._database.pipeline()
-            transaction.hdel(_ROBOTS, name).hdel(_POSITIONS, name).delete(_recording(name))
-            transaction.execute()
-            del self._robots[name]
+        """Forget an added robot that nobody holds."""
+        with self._changing, self._saving:
+            robot = self.get(name)
+            if name in self._listed:
+                raise InputError(f"robot {name!r} is in the robots file. Take it out of that.")
+            robot.retire(Stopped(StopReason.SHUTDOWN, "it was removed"), only_if_free=True)
+            try:
+                self.registry.remove(name)
+            except redis.RedisError:
+                robot.reinstate()
+                raise
+            self._close(robot)
 
-    @contextmanager
-    def claim(self, name: str) -> Iterator[Robot]:
-        """Have a robot to oneself for the length of a block, after which it is at rest."""
-        robot = self.get(name)
-        if not robot.in_use.acquire(blocking=False):
-            raise MotionError(f"robot {name!r} is busy with another motion")
-        try:
-            yield robot
-        finally:
-            if playback := robot.playback:
-                playback.stop("its client was lost")
-                with suppress(Exception):  # Why the motion ended is no news here.
-                    list(self.record(robot, playback))
-                robot.playback = None
-            robot.in_use.release()
-
-    def start(self, robot: Robot, trajectory: Trajectory, speedup: float) -> Playback:
-        """Check and time a trajectory, and set a claimed robot going."""
-        path = admit(trajectory, robot.limits, robot.driver.read())
-        self._database.delete(_recording(robot.name))
-        if self._is_closed:
-            raise MotionError(_SHUTTING_DOWN)
-        robot.playback = Playback(path, robot.driver, speedup)
-        return robot.playback
-
-    def record(self, robot: Robot, playback: Playback) -> Iterator[common_pb2.Trajectory]:
-        """Store a motion's reports, and pass them on. A motion goes on if Redis does not."""
-        is_storing = True
-        for rows in playback.reports():
-            message = motions.trajectory_to_message(rows)
-            if is_storing:
-                latest = motions.array_to_message(rows.positions[-1])
-                transaction = self._database.pipeline()
-                transaction.rpush(_recording(robot.name), message.SerializeToString())
-                transaction.hset(_POSITIONS, robot.name, latest.SerializeToString())
-                try:
-                    transaction.execute()
-                except redis.RedisError as error:
-                    _log.error("the recording of robot %r is cut short: %s", robot.name, error)
-                    is_storing = False
-            yield message
-
-    def recording(self, name: str) -> Iterator[common_pb2.Trajectory]:
-        """Yield the reports of a robot's latest motion."""
+    def adopt(self, name: str) -> None:
+        """Take a robot over from a gateway that is gone."""
+        if name not in self._listed and self.registry.added(name) is None:
+            raise unknown_name("robot", name, self._listed)
+        self.registry.adopt(name)
+        self.reconcile()
         self.get(name)
-        count = 0
-        while page := self._database.lrange(_recording(name), count, count + _REPORTS_IN_A_PAGE):
-            count += len(page)
-            yield from map(common_pb2.Trajectory.FromString, page)
 
-    def close(self) -> None:
-        """Stop every robot, and start no more motions."""
-        self._is_closed = True
-        for robot in list(self._robots.values()):
-            if playback := robot.playback:
-                playback.stop(_SHUTTING_DOWN)
+    def save_poses(self) -> None:
+        """Store where the simulated robots are. This waits for Redis, and raises if that fails."""
+        with self._saving:
+            moved = {}
+            for robot in self.robots:
+                with robot.lock:
+                    held, base = robot.setpoint, robot.base
+                if robot.driver.is_simulated and held is not self._saved.get(robot.name):
+                    base = None if base is None else base[None]
+                    moved[robot.name] = held, Trajectory(robot.rules.names, held[None], base)
+            self.registry.save_poses({name: pose for name, (_, pose) in moved.items()})
+            self._saved.update({name: held for name, (held, _) in moved.items()})
 
+    def reconcile(self) -> None:
+        """Claim the robots that nobody owns, open the owned ones, and let go of the others."""
+        with self._changing:
+            owners, places, added = self.registry.check_in()
+            me, wanted = self.registry.id, {*self._listed, *added, *self._by_name}
+            for name in sorted(wanted):
+                if name not in owners and name not in self._foreign:
+                    owners[name] = self.registry.claim(name)
+                if owners.get(name) != me:
+                    self._withhold(name, places.get(owners.get(name, ""), "an unknown place"))
+                elif name not in self._by_name and not self._is_closing.is_set():
+                    self._restore(name)
+            for name in [name for name, owner in owners.items() if owner == me]:
+                if name not in wanted:
+                    self.registry.give_up(name)
+            self._foreign &= wanted
+            self.other_gateways = {g: places.get(g, "") for g in set(owners.values()) - {me}}
+            self._has_checked_in = True
+            self.home.note_owned([name for name in self._listed if owners.get(name) == me])
 
-def _recording(name: str) -> str:
-    return key("recording", name)
+    def _export_gauges(self) -> None:
+        def count(state: RobotState) -> int:
+            return sum(robot.state is state for robot in self.robots)
+
+        metrics.LATCHED.set_function(lambda: self.latch.stop is not None)
+        metrics.LEASES.set_function(lambda: sum(robot.lease is not None for robot in self.robots))
+        metrics.TRACKING.set_function(lambda: max((r.tracking for r in self.robots), default=0.0))
+        for state in metrics.STATES:
+            metrics.ROBOTS.labels(state).set_function(partial(count, state))
+
+    def _keep(self) -> None:
+        while not self._is_closing.wait(_KEEP_SECONDS):
+            self.latch.save()
+            try:
+                self.save_poses()
+                self.reconcile()
+            except redis.RedisError:
+                pass  # The health of Redis has its own metric.
+            except Exception:
+                _log.exception("the robots' records could not be kept")
+
+    def _restore(self, name: str) -> None:
+        self._foreign.discard(name)
+        try:
+            if spec := self._listed.get(name):
+                self._open(spec, self.registry.pose(name) if spec.is_simulated else None)
+            elif name not in self.withheld and (request := self.registry.added(name)):
+                self._open(simulated_robot(request), self.registry.pose(name))
+        except (
+            LinkwrightError
+        ) as error:  # One bad robot must not keep the others from being stopped.
+            self.withheld = self.withheld | {name: f"it cannot be opened: {error}"}
+
+    def _withhold(self, name: str, place: str) -> None:
+        why = f"the gateway at {place} owns it. If that one is gone, use `linkwright adopt`."
+        self._foreign.add(name)
+        if name in self._listed:
+            self.withheld = self.withheld | {name: why}
+        if robot := self._by_name.get(name):
+            _log.error("robot %r was taken over by the gateway at %s", name, place)
+            stopped = Stopped(StopReason.LEASE_TAKEN, f"the gateway at {place} took the robot over")
+            robot.retire(stopped)
+            robot.halt(stopped)
+            self._close(robot)
+
+    def _open(self, spec: RobotSpec, pose: Trajectory | None) -> Robot:
+        model = model_of(spec.model)
+        rules = Rules(spec.name, spec.driver, model, spec.limits, spec.tolerances)
+        if pose is not None and pose.joint_names != rules.names:
+            pose = None  # The robots file has changed since.
+        base = (pose or present_row(model)).base
+        driver = spec.open(None if pose is None else pose.positions[0])
+        robot = Robot(rules, driver, self._station, None if base is None else base[0])
+        self._saved[robot.name] = robot.setpoint
+        self._set_robots(self._by_name | {robot.name: robot})
+        self.withheld = {name: why for name, why in self.withheld.items() if name != robot.name}
+        if self._is_closing.is_set():
+            robot.retire(_SHUTDOWN)
+        return robot
+
+    def _close(self, robot: Robot) -> None:
+        self._set_robots({name: r for name, r in self._by_name.items() if r is not robot})
+        self._saved.pop(robot.name, None)
+        robot.close()
+
+    def _set_robots(self, by_name: dict[str, Robot]) -> None:
+        self.robots = tuple(by_name[name] for name in sorted(by_name))
+        self._by_name = by_name

@@ -1,0 +1,79 @@
+"""The gateway's own folder: who it is, which robots it owns, its latch and its fencing mark."""
+
+import fcntl
+import logging
+import uuid
+from collections.abc import Collection
+from pathlib import Path
+
+from linkwright.errors import FileError, InputError
+from linkwright_services.gateway.disk import LaterVersionError, read_record, replace_record
+from linkwright_services.gateway.latch import Latch
+from linkwright_services.gateway.leases import Fences
+
+_log = logging.getLogger(__name__)
+
+
+class Home:
+    """The folder, which only one process can have open.
+
+    Attributes:
+        id: Names the gateway in Redis.
+        owned: The robots of its robots file that Redis has said are its own.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / "identity.json"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._guard = (folder / "lock").open("ab")
+        except OSError as error:
+            raise FileError(
+                f"the gateway cannot use its folder: {error.strerror}", folder
+            ) from None
+        try:
+            fcntl.flock(self._guard, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            self.close()
+            raise InputError(
+                f"another gateway is using {folder}. Give each its own --dir."
+            ) from None
+        try:
+            self.latch = Latch(folder / "latch.json", is_new=not self._path.exists())
+            self.fences = Fences(folder / "fence.json")
+            self.id, self.owned = self._identity()
+        except BaseException:
+            self.close()
+            raise
+
+    def note_owned(self, names: Collection[str]) -> None:
+        """Remember which robots may be driven after a restart with Redis down."""
+        if set(names) != self.owned:
+            try:
+                replace_record(self._path, id=self.id, owned=sorted(names))
+            except OSError as error:
+                _log.debug("%s cannot be written: %s", self._path, error)
+            else:
+                self.owned = set(names)
+
+    def close(self) -> None:
+        """Let another process have the folder."""
+        self._guard.close()
+
+    def _identity(self) -> tuple[str, set[str]]:
+        try:
+            record = read_record(self._path)
+            if record is None:
+                record = {"id": uuid.uuid4().hex, "owned": []}
+                replace_record(self._path, **record)
+            return str(record["id"]), set(map(str, record["owned"]))
+        except LaterVersionError:
+            raise
+        except OSError as error:
+            raise FileError(f"cannot be written: {error.strerror}", self._path) from None
+        except (FileError, KeyError, TypeError):
+            raise FileError(
+                "is damaged. Delete it, start the gateway, and take its robots back with "
+                "`linkwright adopt`.",
+                self._path,
+            ) from None
