@@ -1,19 +1,19 @@
 """The way in to a running system."""
 
-import os
 import uuid
 from collections.abc import Mapping, Sequence
 from os import PathLike
 
-from linkwright.checks import as_name, shown
-from linkwright.errors import InputError
+from linkwright.checks import as_flag, as_name
 from linkwright.interface import LinkageInterface
 from linkwright_api import fragments, models, solving
 from linkwright_api.v1 import model_service_pb2
 from linkwright_api.v1.model_pb2 import ModelReference
+from linkwright_clients.access_calls import AccessCalls
 from linkwright_clients.campaign_calls import CampaignCalls
 from linkwright_clients.channels import Credentials
-from linkwright_clients.endpoints import Endpoints
+from linkwright_clients.endpoints import Endpoints, endpoints_from_environment
+from linkwright_clients.meshes import send_meshes
 from linkwright_clients.robot_calls import RobotCalls
 from linkwright_clients.shared_linkage import SharedLinkage
 
@@ -45,20 +45,10 @@ def connect_from_environment(address: str) -> "Client":
 
     All the client's calls have one request id, which ties them together in the services' logs.
     """
-    token, ca, places = (
-        os.environ.get(f"LINKWRIGHT_{setting}", "").strip() or None
-        for setting in ("TOKEN", "CA", "ELSEWHERE")
-    )
-    elsewhere: dict[str, list[str]] = {}
-    for place in (places or "").replace(",", " ").split():
-        service, is_pair, other = place.partition("=")
-        if not is_pair:
-            raise InputError(f"LINKWRIGHT_ELSEWHERE lists SERVICE=HOST:PORT, not {shown(place)}")
-        elsewhere.setdefault(service, []).append(other)
-    return Client(Endpoints(address, Credentials(token, ca, is_one_request=True), elsewhere))
+    return Client(endpoints_from_environment(address))
 
 
-class Client(RobotCalls, CampaignCalls):
+class Client(AccessCalls, RobotCalls, CampaignCalls):
     """Shared models and robots. `connect` gives one, and threads may share it."""
 
     def __init__(self, endpoints: Endpoints) -> None:
@@ -71,11 +61,11 @@ class Client(RobotCalls, CampaignCalls):
         self.close()
 
     def close(self) -> None:
-        """End every call of this client. A motion that it started stops."""
+        """End every call of this client. A motion that it started stops, and its claims end."""
         self._endpoints.close()
 
     def create(
-        self, name: str, linkage: LinkageInterface, *, executor: str = "auto"
+        self, name: str, linkage: LinkageInterface, *, executor: str = "auto", meshes: bool = True
     ) -> SharedLinkage:
         """Share a copy of a linkage under a new name.
 
@@ -83,6 +73,7 @@ class Client(RobotCalls, CampaignCalls):
             name: Any text that no shared model has as its name.
             linkage: It is left as it is.
             executor: Where the result's solves run: "auto", "local" (in the service) or "ray".
+            meshes: Whether to send the mesh files that it names, for others to see.
         """
         solving.as_executor(executor)
         model, service = models.model_of(linkage).copy(), self._endpoints.model
@@ -91,6 +82,11 @@ class Client(RobotCalls, CampaignCalls):
             model_json=models.model_to_json(model),
             request_id=uuid.uuid4().hex,
         )
+        if as_flag(meshes, "meshes"):
+            if not isinstance(linkage, SharedLinkage):
+                request.meshes.update(send_meshes(service, model))
+            elif linkage._endpoints.places["model"] == self._endpoints.places["model"]:
+                request.meshes_of.CopyFrom(linkage._reference)  # Its paths are someone else's.
         created = service.call(service.stub.CreateModel, fragments.split(request))
         return SharedLinkage(self._endpoints, created.model, executor, models.Mirror(model))
 
@@ -100,13 +96,13 @@ class Client(RobotCalls, CampaignCalls):
         return SharedLinkage(self._endpoints, reference, solving.as_executor(executor))
 
     def model_names(self) -> list[str]:
-        """List the shared models, sorted."""
+        """List the shared models and your private ones, sorted."""
         service = self._endpoints.model
         names = service.call(service.stub.ListModels, model_service_pb2.ListModelsRequest()).names
         return list(names)
 
     def delete(self, name: str) -> None:
-        """Remove a shared model and its history."""
+        """Remove a shared model and its history, unless another operator has a claim on it."""
         service = self._endpoints.model
         request = model_service_pb2.DeleteModelRequest(model=ModelReference(name=_model_name(name)))
         service.call(service.stub.DeleteModel, request, may_repeat=False)

@@ -1,8 +1,9 @@
 """The four services of one system."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Callable, Mapping, Sequence
 
-from linkwright.checks import as_choice, as_list, as_mapping
+from linkwright.checks import as_choice, as_list, as_mapping, shown
 from linkwright.errors import InputError
 from linkwright_api import addresses
 from linkwright_api.v1.analyze_service_pb2_grpc import AnalyzeServiceStub
@@ -11,6 +12,7 @@ from linkwright_api.v1.gateway_service_pb2_grpc import GatewayServiceStub
 from linkwright_api.v1.model_service_pb2_grpc import ModelServiceStub
 from linkwright_api.v1.recording_service_pb2_grpc import RecordingServiceStub
 from linkwright_api.v1.solve_service_pb2_grpc import SolveServiceStub
+from linkwright_api.v1.team_service_pb2_grpc import TeamServiceStub
 from linkwright_clients.channels import Channel, Credentials
 from linkwright_clients.transport import Endpoint
 
@@ -33,9 +35,11 @@ class Endpoints:
             if not 1 <= len(others) <= most:
                 raise InputError(f"give the {name} service at least 1 address and at most {most}")
             places[name] = [addresses.split_address(other) for other in others]
-        self.credentials = credentials
+        self.credentials, self.places = credentials, places
+        self.farewells: set[Callable[[], None]] = set()  # Last calls, made before closing.
         self._channels = {name: Channel(name, at, credentials) for name, at in places.items()}
         self.model = Endpoint(self._channels["model"], ModelServiceStub)
+        self.team = Endpoint(self._channels["model"], TeamServiceStub)
         self.analyze = Endpoint(self._channels["analyze"], AnalyzeServiceStub)
         self.solve = Endpoint(self._channels["solve"], SolveServiceStub)
         self.gateway = Endpoint(self._channels["gateway"], GatewayServiceStub)
@@ -44,5 +48,22 @@ class Endpoints:
 
     def close(self) -> None:
         """Close every channel."""
+        for farewell in self.farewells.copy():
+            farewell()
         for channel in self._channels.values():
             channel.close()
+
+
+def endpoints_from_environment(address: str) -> Endpoints:
+    """Return the endpoints that `connect_from_environment` describes."""
+    token, ca, places = (
+        os.environ.get(f"LINKWRIGHT_{setting}", "").strip() or None
+        for setting in ("TOKEN", "CA", "ELSEWHERE")
+    )
+    elsewhere: dict[str, list[str]] = {}
+    for place in (places or "").replace(",", " ").split():
+        service, is_pair, other = place.partition("=")
+        if not is_pair:
+            raise InputError(f"LINKWRIGHT_ELSEWHERE lists SERVICE=HOST:PORT, not {shown(place)}")
+        elsewhere.setdefault(service, []).append(other)
+    return Endpoints(address, Credentials(token, ca, is_one_request=True), elsewhere)

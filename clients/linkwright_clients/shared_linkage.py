@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from linkwright.analyze import Plan
 from linkwright.analyze.freedom import Freedom
-from linkwright.checks import as_count, as_name, as_number
+from linkwright.checks import as_count, as_flag, as_name, as_number
 from linkwright.errors import InputError
 from linkwright.interface import LinkageInterface, Progress
 from linkwright.linkage.edit import Edit
@@ -20,7 +20,9 @@ from linkwright_api import fragments, models, plans, solving
 from linkwright_api.v1 import analyze_service_pb2, model_service_pb2, solve_service_pb2
 from linkwright_api.v1.model_pb2 import ModelReference, WriteHeader
 from linkwright_clients.endpoints import Endpoints
+from linkwright_clients.seat import Seat
 from linkwright_clients.target_stream import TargetStream
+from linkwright_clients.teamwork import Teamwork, checkpoint_name
 from linkwright_clients.watching import watched
 
 _HIGHEST_REVISION = 10**12
@@ -31,15 +33,20 @@ class Update(NamedTuple):
 
     Attributes:
         revision: Its number.
-        label: The edit's name, or "batch", "solve", "follow", "undo" or "redo". It is "reload"
-            when the watcher was so far behind that revisions were skipped.
+        label: The edit's name, or "batch", "solve", "follow", "undo", "redo" or "restore". It
+            is "reload" when the whole model was replaced: revisions were skipped because the
+            watcher was far behind, or some that it saw were lost, and the number may go back.
+        author: The operator who made it. Empty for a reload.
+        request_id: That of the call that made it. Empty for a streamed target and for a reload.
     """
 
     revision: int
     label: str
+    author: str
+    request_id: str
 
 
-class SharedLinkage(LinkageInterface):
+class SharedLinkage(LinkageInterface, Teamwork):
     """A shared model, with the methods of a `Linkage`. A `Client` gives one.
 
     A query first fetches what has changed, so it sees every call that has returned, by any client.
@@ -57,8 +64,10 @@ class SharedLinkage(LinkageInterface):
         self._mirror = mirror or models.Mirror()
         self._last_written = 0
         self._watches = 0
+        self._last_watched = self._mirror.cursor
         if mirror is None:
             self._refresh()
+        self._seat = Seat(endpoints, self._reference)
 
     def __repr__(self) -> str:
         return f"<SharedLinkage {self._reference.name!r}>"
@@ -101,15 +110,41 @@ class SharedLinkage(LinkageInterface):
         tolerance: float = TOLERANCE,
         iterations: int = ITERATIONS,
         seconds: float | None = None,
+        one_undo_step: bool = False,
     ) -> TargetStream:
-        """Open the fast way to drive the model by hand. The options are those of `solve`."""
+        """Open the fast way to drive the model by hand. The first options are those of `solve`.
+
+        With `one_undo_step`, one `undo` takes back all of the stream's targets, as for a drag.
+        """
         self._refuse_in_batch("stream_targets")
         options = checked_options(tolerance, iterations, seconds)
+        step = uuid.uuid4().hex if as_flag(one_undo_step, "one_undo_step") else ""
         template = solve_service_pb2.SolveRequest(
-            header=WriteHeader(model=self._reference),
+            header=WriteHeader(model=self._reference, undo_step=step),
             options=solving.options_to_message(options, self._executor),
         )
         return TargetStream(self._endpoints.solve, template, self._note_write)
+
+    def restore(self, checkpoint: str) -> None:
+        """Make the model equal to a checkpoint, as a new revision that `undo` can take back."""
+        self._refuse_in_batch("restore")
+        service = self._endpoints.model
+        request = model_service_pb2.RestoreCheckpointRequest(
+            header=self._header(), name=checkpoint_name(checkpoint)
+        )
+        self._note_write(service.call(service.stub.RestoreCheckpoint, request).revision)
+
+    def private_copy(self, name: str) -> "SharedLinkage":
+        """Copy the model in the services, under a new name that only you can open."""
+        self._refuse_in_batch("private_copy")
+        service = self._endpoints.model
+        request = model_service_pb2.CopyModelRequest(
+            model=self._reference,
+            name=as_name(name, "the name of a model"),
+            request_id=uuid.uuid4().hex,
+        )
+        copy = service.call(service.stub.CopyModel, request).model
+        return SharedLinkage(self._endpoints, copy, self._executor)
 
     def watch(self, *, after: int | None = None, seconds: float | None = None) -> Iterator[Update]:
         """Yield each revision once and in order, as the services push it.
@@ -121,29 +156,41 @@ class SharedLinkage(LinkageInterface):
             after: The last revision that the caller has seen. By default, the present one.
             seconds: End after this long. By default, never.
         """
-        self._refresh()
-        start = self._mirror.revision if after is None else _as_revision(after, "after")
-        if start > self._mirror.revision:
-            raise InputError(f"the model is only at revision {self._mirror.revision}, not {start}")
         limit = None if seconds is None else as_number(seconds, "seconds", least=0.0)
-        return self._watch(start, limit)
+        # With its stamp, the service can tell whether the revision that the caller saw was lost.
+        seen = (self._last_watched, self._mirror.cursor)
+        self._refresh()
+        revision = self._mirror.revision if after is None else _as_revision(after, "after")
+        known = [cursor for cursor in seen if cursor.revision == revision and after is not None]
+        if not known and revision > self._mirror.revision:
+            raise InputError(
+                f"the model is only at revision {self._mirror.revision}, not {revision}"
+            )
+        if not known and revision == self._mirror.revision:
+            known = [self._mirror.cursor]
+        return self._watch(known[0] if known else models.Cursor(revision, None), limit)
 
-    def _watch(self, start: int, seconds: float | None) -> Iterator[Update]:
+    def _watch(self, start: models.Cursor, seconds: float | None) -> Iterator[Update]:
         self._watches += 1
         try:
             for update in watched(self._endpoints.model, self._reference, start, seconds):
-                yield Update(update.revision, self._mirror.apply(update))
+                if not self._mirror.apply(update) and update.revision > self._mirror.revision:
+                    self._refresh()  # A query has reloaded the copy meanwhile.
+                self._last_watched = models.cursor_after(update)
+                yield Update(update.revision, update.label, update.author, update.request_id)
         finally:
             self._watches -= 1
 
     def _refresh(self) -> None:
-        service = self._endpoints.model
+        service, (revision, stamp) = self._endpoints.model, self._mirror.cursor
         request = model_service_pb2.GetModelRequest(
-            model=self._reference, after_revision=self._mirror.revision
+            model=self._reference, after_revision=revision, after_stamp=stamp
         )
         for response in service.stream(service.stub.GetModel, request):
             self._reference = ModelReference(name=response.model.name, id=response.model.id)
-            self._mirror.apply(response.update)
+            for update in response.updates:
+                self._mirror.apply(update)
+        self._last_written = min(self._last_written, self._mirror.revision)
 
     def _header(self) -> WriteHeader:
         return WriteHeader(model=self._reference, request_id=uuid.uuid4().hex)

@@ -40,7 +40,7 @@ class TargetStream:
         joints: Mapping[str, PositionLike] | None = None,
         edits: Iterable[Edit] = (),
     ) -> SolveResult:
-        """Set targets and solve, as one revision and one undo step.
+        """Set targets and solve, as one revision.
 
         After an error the stream can still be used. A target is never sent again unasked.
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import grpc
 
 from linkwright_api import fragments
+from linkwright_api.models import Cursor, cursor_after
 from linkwright_api.v1.model_pb2 import ModelReference, ModelUpdate
 from linkwright_api.v1.model_service_pb2 import WatchRequest
 from linkwright_api.v1.model_service_pb2_grpc import ModelServiceStub
@@ -15,13 +16,13 @@ _LONGEST_TIMEOUT_SECONDS = 1e8  # gRPC counts nanoseconds in 64 bits.
 
 
 def watched(
-    service: Endpoint[ModelServiceStub], model: ModelReference, after: int, seconds: float | None
+    service: Endpoint[ModelServiceStub], model: ModelReference, after: Cursor, seconds: float | None
 ) -> Iterator[ModelUpdate]:
-    """Yield the updates after a revision, for `seconds` or for ever."""
+    """Yield the updates after a place, for `seconds` or for ever."""
     end = time.monotonic() + (_LONGEST_TIMEOUT_SECONDS if seconds is None else seconds)
     patience = Patience()
     while (left := end - time.monotonic()) > 0:
-        request = WatchRequest(model=model, after_revision=after)
+        request = WatchRequest(model=model, after_revision=after.revision, after_stamp=after.stamp)
         is_connected = False
         with service.translated():
             timeout = min(left, _LONGEST_TIMEOUT_SECONDS)
@@ -29,9 +30,9 @@ def watched(
             try:
                 for response in fragments.joined(call):
                     is_connected = True
-                    if response.HasField("update"):
-                        after = response.update.revision
-                        yield response.update
+                    if response.updates:
+                        after = cursor_after(response.updates[-1])
+                        yield from response.updates
             except grpc.RpcError as failure:
                 if failure.code() == grpc.StatusCode.DEADLINE_EXCEEDED:
                     return

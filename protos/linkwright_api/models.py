@@ -1,12 +1,12 @@
 """Convert models, changes and edits to and from what messages hold."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic_core import PydanticSerializationError, from_json, to_json
 
 from linkwright.checks import shown
-from linkwright.errors import InputError, ServiceError
+from linkwright.errors import InputError
 from linkwright.formats import native
 from linkwright.interface import LinkageInterface
 from linkwright.linkage.edit import MOST_EDITS_IN_BATCH, Edit, check_call
@@ -15,6 +15,8 @@ from linkwright_api.v1 import model_pb2
 
 FIRST_REVISION = 1
 RELOAD = "reload"  # The label of an update that is a snapshot.
+LARGEST_MESH_BYTES = 64 << 20
+MOST_MESHES = 10_000  # Of one model.
 
 
 def encode(data: Any, what: str) -> bytes:
@@ -72,26 +74,44 @@ def edit_from_message(message: model_pb2.Edit) -> Edit:
     return Edit(message.name, decode(message.arguments_json or "{}", "an edit's arguments_json"))
 
 
+class Cursor(NamedTuple):
+    """A place in a model's history. `stamp` is as in `ModelUpdate`, and None where unknown."""
+
+    revision: int
+    stamp: int | None
+
+    def is_followed_by(self, update: model_pb2.ModelUpdate) -> bool:
+        """Tell whether an update is the change that was made to this very revision."""
+        return update.revision == self.revision + 1 and self.stamp in (None, update.parent_stamp)
+
+
+def cursor_after(update: model_pb2.ModelUpdate) -> Cursor:
+    """Return the place to which an update leads."""
+    return Cursor(update.revision, update.stamp)
+
+
 class Mirror:
-    """A copy of a shared model, and its revision, which is 0 until the first snapshot."""
+    """A copy of a shared model, and its place. The revision is 0 until the first snapshot."""
 
     def __init__(self, model: Model | None = None) -> None:
         self.model = model or Model()
-        self.revision = FIRST_REVISION if model else 0
+        self.cursor = Cursor(FIRST_REVISION if model else 0, 0)
 
-    def apply(self, update: model_pb2.ModelUpdate) -> str:
-        """Take in an update, unless the copy is past it. Return its label."""
+    @property
+    def revision(self) -> int:
+        """The revision that the copy is at."""
+        return self.cursor.revision
+
+    def apply(self, update: model_pb2.ModelUpdate) -> bool:
+        """Take in a snapshot, or a change that follows the copy. Tell whether it was either."""
         if update.HasField("snapshot_json"):
-            if update.revision > self.revision:
-                self.model, self.revision = model_from_json(update.snapshot_json), update.revision
-            return RELOAD
-        if update.revision > self.revision + 1:
-            raise ServiceError(f"revision {update.revision} came right after {self.revision}")
-        change = change_from_json(update.change_json, self.model)
-        if update.revision > self.revision:
-            self.model.apply(change)
-            self.revision = update.revision
-        return change.label
+            self.model = model_from_json(update.snapshot_json)
+        elif self.cursor.is_followed_by(update):
+            self.model.apply(change_from_json(update.change_json, self.model))
+        else:
+            return False
+        self.cursor = cursor_after(update)
+        return True
 
 
 def model_of(linkage: object) -> Model:

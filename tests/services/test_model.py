@@ -92,9 +92,10 @@ def test_watch_gives_each_revision_and_resumes(client, name, shared):
     shared.add_link("a")
     shared.lock_link("a")
     shared.undo()
-    assert next(updates) == (2, "add_link") and watcher.revision == 2
-    assert list(islice(updates, 2)) == [(3, "lock_link"), (4, "undo")]
-    assert list(watcher.watch(after=2, seconds=0.3)) == [(3, "lock_link"), (4, "undo")]
+    assert next(updates)[:3] == (2, "add_link", "local") and watcher.revision == 2
+    later = list(islice(updates, 2))
+    assert [update[:2] for update in later] == [(3, "lock_link"), (4, "undo")]
+    assert list(watcher.watch(after=2, seconds=1)) == later
     client.delete(name)
     with pytest.raises(lw.UnknownNameError, match="was deleted"):
         next(updates)
@@ -113,7 +114,7 @@ def test_long_log_gets_a_snapshot_and_a_watcher_behind_it_reloads(system, client
         model_id = database.hget(key("models"), name).decode()
         assert int(database.hget(key("model", model_id), "snapshot_revision")) == 1001
         database.xtrim(key("log", model_id), maxlen=10, approximate=False)
-    assert next(updates) == (1001, "reload")
+    assert next(updates)[:2] == (1001, "reload")
     assert [update.revision for update in islice(updates, 5)] == list(range(1002, 1007))
     assert laggard == client.open(name) == shared
 

@@ -74,7 +74,7 @@ def test_streamed_target_and_its_positions_are_one_revision(client, name, shared
             before, target = standing.copy(), lw.Pose((0.02 * step, 0, 0)) @ start
             standing.set_link_target("Body", target)
             assert stream.send(links={"Body": target}) == standing.solve()
-            assert next(updates) == (step + 1, "solve") and watcher == standing
+            assert next(updates)[:2] == (step + 1, "solve") and watcher == standing
             with pytest.raises(lw.UnknownNameError, match="Body"):
                 stream.send(links={"Body": start, "Bdy": start})
     shared.undo()

@@ -51,12 +51,15 @@ class WriteHeader(_message.Message):
     MODEL_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     EXPECTED_REVISION_FIELD_NUMBER: _builtins.int
+    UNDO_STEP_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Text of up to 128 characters. For 15 minutes after a call succeeds, the same call with the
     same id changes nothing, and gets the first one's response.
     """
     expected_revision: _builtins.int
     """If set, the call fails with KIND_CONFLICT unless the model is at this revision."""
+    undo_step: _builtins.str
+    """Text of up to 128 characters. One operator's calls in a row that share it are one undo step."""
     @_builtins.property
     def model(self) -> Global___ModelReference:
         """The model to change."""
@@ -67,10 +70,11 @@ class WriteHeader(_message.Message):
         model: Global___ModelReference | None = ...,
         request_id: _builtins.str = ...,
         expected_revision: _builtins.int | None = ...,
+        undo_step: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision", "expected_revision", b"expected_revision", "model", b"model"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision", "expected_revision", b"expected_revision", "model", b"model", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision", "expected_revision", b"expected_revision", "model", b"model", "request_id", b"request_id", "undo_step", b"undo_step"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__expected_revision: _TypeAlias = _typing.Literal["expected_revision"]  # noqa: Y015
     _WhichOneofArgType__expected_revision: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision"]  # noqa: Y015
@@ -115,22 +119,44 @@ class ModelUpdate(_message.Message):
     REVISION_FIELD_NUMBER: _builtins.int
     SNAPSHOT_JSON_FIELD_NUMBER: _builtins.int
     CHANGE_JSON_FIELD_NUMBER: _builtins.int
+    STAMP_FIELD_NUMBER: _builtins.int
+    PARENT_STAMP_FIELD_NUMBER: _builtins.int
+    AUTHOR_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    LABEL_FIELD_NUMBER: _builtins.int
     revision: _builtins.int
     """The revision of the copy after this update."""
     snapshot_json: _builtins.bytes
     """The whole model, as in the native JSON file. It replaces the copy."""
     change_json: _builtins.bytes
     """The records and values that differ from the revision before, each as it was and as it is."""
+    stamp: _builtins.int
+    """A random number that is this revision's own. If Redis loses revisions in a failover, their
+    numbers are used again, and their stamps are not. Revision 1 has the stamp 0.
+    """
+    parent_stamp: _builtins.int
+    """For a change: the stamp of the revision that it was made to."""
+    author: _builtins.str
+    """For a change: the operator who made it."""
+    request_id: _builtins.str
+    """For a change: the request id in its WriteHeader."""
+    label: _builtins.str
+    """For a change: the edit's name, or "batch", "solve", "follow", "undo", "redo" or "restore"."""
     def __init__(
         self,
         *,
         revision: _builtins.int = ...,
         snapshot_json: _builtins.bytes = ...,
         change_json: _builtins.bytes = ...,
+        stamp: _builtins.int = ...,
+        parent_stamp: _builtins.int = ...,
+        author: _builtins.str = ...,
+        request_id: _builtins.str = ...,
+        label: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["change_json", b"change_json", "content", b"content", "snapshot_json", b"snapshot_json"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["change_json", b"change_json", "content", b"content", "revision", b"revision", "snapshot_json", b"snapshot_json"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["author", b"author", "change_json", b"change_json", "content", b"content", "label", b"label", "parent_stamp", b"parent_stamp", "request_id", b"request_id", "revision", b"revision", "snapshot_json", b"snapshot_json", "stamp", b"stamp"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_content: _TypeAlias = _typing.Literal["snapshot_json", "change_json"]  # noqa: Y015
     _WhichOneofArgType_content: _TypeAlias = _typing.Literal["content", b"content"]  # noqa: Y015

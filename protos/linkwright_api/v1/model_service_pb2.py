@@ -22,18 +22,21 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 from linkwright_api.v1 import access_pb2 as linkwright__api_dot_v1_dot_access__pb2
 from linkwright_api.v1 import common_pb2 as linkwright__api_dot_v1_dot_common__pb2
 from linkwright_api.v1 import model_pb2 as linkwright__api_dot_v1_dot_model__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%linkwright_api/v1/model_service.proto\x12\x11linkwright_api.v1\x1a\x1elinkwright_api/v1/access.proto\x1a\x1elinkwright_api/v1/common.proto\x1a\x1dlinkwright_api/v1/model.proto\"y\n\x12\x43reateModelRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\nmodel_json\x18\x02 \x01(\x0c\x12\x12\n\nrequest_id\x18\x03 \x01(\t\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"G\n\x13\x43reateModelResponse\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\"[\n\x0fGetModelRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12\x16\n\x0e\x61\x66ter_revision\x18\x02 \x01(\x04\"\xa3\x01\n\x10GetModelResponse\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12.\n\x06update\x18\x02 \x01(\x0b\x32\x1e.linkwright_api.v1.ModelUpdate\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"\x13\n\x11ListModelsRequest\"#\n\x12ListModelsResponse\x12\r\n\x05names\x18\x01 \x03(\t\"F\n\x12\x44\x65leteModelRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\"\x15\n\x13\x44\x65leteModelResponse\"\x9a\x01\n\x11\x41pplyEditsRequest\x12.\n\x06header\x18\x01 \x01(\x0b\x32\x1e.linkwright_api.v1.WriteHeader\x12&\n\x05\x65\x64its\x18\x02 \x03(\x0b\x32\x17.linkwright_api.v1.Edit\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"&\n\x12\x41pplyEditsResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\"=\n\x0bUndoRequest\x12.\n\x06header\x18\x01 \x01(\x0b\x32\x1e.linkwright_api.v1.WriteHeader\" \n\x0cUndoResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\"=\n\x0bRedoRequest\x12.\n\x06header\x18\x01 \x01(\x0b\x32\x1e.linkwright_api.v1.WriteHeader\" \n\x0cRedoResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\"X\n\x0cWatchRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12\x16\n\x0e\x61\x66ter_revision\x18\x02 \x01(\x04\"n\n\rWatchResponse\x12.\n\x06update\x18\x01 \x01(\x0b\x32\x1e.linkwright_api.v1.ModelUpdate\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment2\xef\x05\n\x0cModelService\x12\x64\n\x0b\x43reateModel\x12%.linkwright_api.v1.CreateModelRequest\x1a&.linkwright_api.v1.CreateModelResponse\"\x04\xc0\x83\x1c\x02(\x01\x12[\n\x08GetModel\x12\".linkwright_api.v1.GetModelRequest\x1a#.linkwright_api.v1.GetModelResponse\"\x04\xc0\x83\x1c\x01\x30\x01\x12_\n\nListModels\x12$.linkwright_api.v1.ListModelsRequest\x1a%.linkwright_api.v1.ListModelsResponse\"\x04\xc0\x83\x1c\x01\x12\x62\n\x0b\x44\x65leteModel\x12%.linkwright_api.v1.DeleteModelRequest\x1a&.linkwright_api.v1.DeleteModelResponse\"\x04\xc0\x83\x1c\x02\x12\x61\n\nApplyEdits\x12$.linkwright_api.v1.ApplyEditsRequest\x1a%.linkwright_api.v1.ApplyEditsResponse\"\x04\xc0\x83\x1c\x02(\x01\x12M\n\x04Undo\x12\x1e.linkwright_api.v1.UndoRequest\x1a\x1f.linkwright_api.v1.UndoResponse\"\x04\xc0\x83\x1c\x02\x12M\n\x04Redo\x12\x1e.linkwright_api.v1.RedoRequest\x1a\x1f.linkwright_api.v1.RedoResponse\"\x04\xc0\x83\x1c\x02\x12V\n\x05Watch\x12\x1f.linkwright_api.v1.WatchRequest\x1a .linkwright_api.v1.WatchResponse\"\x08\xc0\x83\x1c\x01\xd0\x83\x1c\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%linkwright_api/v1/model_service.proto\x12\x11linkwright_api.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1elinkwright_api/v1/access.proto\x1a\x1elinkwright_api/v1/common.proto\x1a\x1dlinkwright_api/v1/model.proto\"\xa1\x02\n\x12\x43reateModelRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\nmodel_json\x18\x02 \x01(\x0c\x12\x12\n\nrequest_id\x18\x03 \x01(\t\x12\x41\n\x06meshes\x18\x04 \x03(\x0b\x32\x31.linkwright_api.v1.CreateModelRequest.MeshesEntry\x12\x34\n\tmeshes_of\x18\x05 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\x1a-\n\x0bMeshesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"G\n\x13\x43reateModelResponse\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\"\x85\x01\n\x0fGetModelRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12\x16\n\x0e\x61\x66ter_revision\x18\x02 \x01(\x04\x12\x18\n\x0b\x61\x66ter_stamp\x18\x03 \x01(\x06H\x00\x88\x01\x01\x42\x0e\n\x0c_after_stamp\"\xa4\x01\n\x10GetModelResponse\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12/\n\x07updates\x18\x02 \x03(\x0b\x32\x1e.linkwright_api.v1.ModelUpdate\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"\x13\n\x11ListModelsRequest\"#\n\x12ListModelsResponse\x12\r\n\x05names\x18\x01 \x03(\t\"F\n\x12\x44\x65leteModelRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\"\x15\n\x13\x44\x65leteModelResponse\"\x9a\x01\n\x11\x41pplyEditsRequest\x12.\n\x06header\x18\x01 \x01(\x0b\x32\x1e.linkwright_api.v1.WriteHeader\x12&\n\x05\x65\x64its\x18\x02 \x03(\x0b\x32\x17.linkwright_api.v1.Edit\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"&\n\x12\x41pplyEditsResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\"=\n\x0bUndoRequest\x12.\n\x06header\x18\x01 \x01(\x0b\x32\x1e.linkwright_api.v1.WriteHeader\" \n\x0cUndoResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\"=\n\x0bRedoRequest\x12.\n\x06header\x18\x01 \x01(\x0b\x32\x1e.linkwright_api.v1.WriteHeader\" \n\x0cRedoResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\"\x82\x01\n\x0cWatchRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12\x16\n\x0e\x61\x66ter_revision\x18\x02 \x01(\x04\x12\x18\n\x0b\x61\x66ter_stamp\x18\x03 \x01(\x06H\x00\x88\x01\x01\x42\x0e\n\x0c_after_stamp\"o\n\rWatchResponse\x12/\n\x07updates\x18\x01 \x03(\x0b\x32\x1e.linkwright_api.v1.ModelUpdate\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"f\n\x10\x43opyModelRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x12\n\nrequest_id\x18\x03 \x01(\t\"E\n\x11\x43opyModelResponse\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\"f\n\nCheckpoint\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x04\x12\x0e\n\x06\x61uthor\x18\x03 \x01(\t\x12(\n\x04time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"k\n\x15SaveCheckpointRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x12\n\nrequest_id\x18\x03 \x01(\t\"K\n\x16SaveCheckpointResponse\x12\x31\n\ncheckpoint\x18\x01 \x01(\x0b\x32\x1d.linkwright_api.v1.Checkpoint\"J\n\x16ListCheckpointsRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\"M\n\x17ListCheckpointsResponse\x12\x32\n\x0b\x63heckpoints\x18\x01 \x03(\x0b\x32\x1d.linkwright_api.v1.Checkpoint\"X\n\x18RestoreCheckpointRequest\x12.\n\x06header\x18\x01 \x01(\x0b\x32\x1e.linkwright_api.v1.WriteHeader\x12\x0c\n\x04name\x18\x02 \x01(\t\"-\n\x19RestoreCheckpointResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\"Y\n\x17\x44\x65leteCheckpointRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12\x0c\n\x04name\x18\x02 \x01(\t\"\x1a\n\x18\x44\x65leteCheckpointResponse\"$\n\x11\x46indMeshesRequest\x12\x0f\n\x07sha256s\x18\x01 \x03(\t\"%\n\x12\x46indMeshesResponse\x12\x0f\n\x07missing\x18\x01 \x03(\t\"P\n\x0ePutMeshRequest\x12\x0f\n\x07\x63ontent\x18\x01 \x01(\x0c\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment\"\x11\n\x0fPutMeshResponse\"P\n\x0eGetMeshRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12\x0c\n\x04mesh\x18\x02 \x01(\t\"Q\n\x0fGetMeshResponse\x12\x0f\n\x07\x63ontent\x18\x01 \x01(\x0c\x12-\n\x08\x66ragment\x18\x0f \x01(\x0b\x32\x1b.linkwright_api.v1.Fragment2\xa8\x0c\n\x0cModelService\x12\x64\n\x0b\x43reateModel\x12%.linkwright_api.v1.CreateModelRequest\x1a&.linkwright_api.v1.CreateModelResponse\"\x04\xc0\x83\x1c\x02(\x01\x12[\n\x08GetModel\x12\".linkwright_api.v1.GetModelRequest\x1a#.linkwright_api.v1.GetModelResponse\"\x04\xc0\x83\x1c\x01\x30\x01\x12_\n\nListModels\x12$.linkwright_api.v1.ListModelsRequest\x1a%.linkwright_api.v1.ListModelsResponse\"\x04\xc0\x83\x1c\x01\x12\x62\n\x0b\x44\x65leteModel\x12%.linkwright_api.v1.DeleteModelRequest\x1a&.linkwright_api.v1.DeleteModelResponse\"\x04\xc0\x83\x1c\x02\x12\x61\n\nApplyEdits\x12$.linkwright_api.v1.ApplyEditsRequest\x1a%.linkwright_api.v1.ApplyEditsResponse\"\x04\xc0\x83\x1c\x02(\x01\x12M\n\x04Undo\x12\x1e.linkwright_api.v1.UndoRequest\x1a\x1f.linkwright_api.v1.UndoResponse\"\x04\xc0\x83\x1c\x02\x12M\n\x04Redo\x12\x1e.linkwright_api.v1.RedoRequest\x1a\x1f.linkwright_api.v1.RedoResponse\"\x04\xc0\x83\x1c\x02\x12V\n\x05Watch\x12\x1f.linkwright_api.v1.WatchRequest\x1a .linkwright_api.v1.WatchResponse\"\x08\xc0\x83\x1c\x01\xd0\x83\x1c\x01\x30\x01\x12\\\n\tCopyModel\x12#.linkwright_api.v1.CopyModelRequest\x1a$.linkwright_api.v1.CopyModelResponse\"\x04\xc0\x83\x1c\x02\x12k\n\x0eSaveCheckpoint\x12(.linkwright_api.v1.SaveCheckpointRequest\x1a).linkwright_api.v1.SaveCheckpointResponse\"\x04\xc0\x83\x1c\x02\x12n\n\x0fListCheckpoints\x12).linkwright_api.v1.ListCheckpointsRequest\x1a*.linkwright_api.v1.ListCheckpointsResponse\"\x04\xc0\x83\x1c\x01\x12t\n\x11RestoreCheckpoint\x12+.linkwright_api.v1.RestoreCheckpointRequest\x1a,.linkwright_api.v1.RestoreCheckpointResponse\"\x04\xc0\x83\x1c\x02\x12q\n\x10\x44\x65leteCheckpoint\x12*.linkwright_api.v1.DeleteCheckpointRequest\x1a+.linkwright_api.v1.DeleteCheckpointResponse\"\x04\xc0\x83\x1c\x02\x12_\n\nFindMeshes\x12$.linkwright_api.v1.FindMeshesRequest\x1a%.linkwright_api.v1.FindMeshesResponse\"\x04\xc0\x83\x1c\x02\x12X\n\x07PutMesh\x12!.linkwright_api.v1.PutMeshRequest\x1a\".linkwright_api.v1.PutMeshResponse\"\x04\xc0\x83\x1c\x02(\x01\x12X\n\x07GetMesh\x12!.linkwright_api.v1.GetMeshRequest\x1a\".linkwright_api.v1.GetMeshResponse\"\x04\xc0\x83\x1c\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'linkwright_api.v1.model_service_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
+  _globals['_CREATEMODELREQUEST_MESHESENTRY']._loaded_options = None
+  _globals['_CREATEMODELREQUEST_MESHESENTRY']._serialized_options = b'8\001'
   _globals['_MODELSERVICE'].methods_by_name['CreateModel']._loaded_options = None
   _globals['_MODELSERVICE'].methods_by_name['CreateModel']._serialized_options = b'\300\203\034\002'
   _globals['_MODELSERVICE'].methods_by_name['GetModel']._loaded_options = None
@@ -50,38 +53,90 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_MODELSERVICE'].methods_by_name['Redo']._serialized_options = b'\300\203\034\002'
   _globals['_MODELSERVICE'].methods_by_name['Watch']._loaded_options = None
   _globals['_MODELSERVICE'].methods_by_name['Watch']._serialized_options = b'\300\203\034\001\320\203\034\001'
-  _globals['_CREATEMODELREQUEST']._serialized_start=155
-  _globals['_CREATEMODELREQUEST']._serialized_end=276
-  _globals['_CREATEMODELRESPONSE']._serialized_start=278
-  _globals['_CREATEMODELRESPONSE']._serialized_end=349
-  _globals['_GETMODELREQUEST']._serialized_start=351
-  _globals['_GETMODELREQUEST']._serialized_end=442
-  _globals['_GETMODELRESPONSE']._serialized_start=445
-  _globals['_GETMODELRESPONSE']._serialized_end=608
-  _globals['_LISTMODELSREQUEST']._serialized_start=610
-  _globals['_LISTMODELSREQUEST']._serialized_end=629
-  _globals['_LISTMODELSRESPONSE']._serialized_start=631
-  _globals['_LISTMODELSRESPONSE']._serialized_end=666
-  _globals['_DELETEMODELREQUEST']._serialized_start=668
-  _globals['_DELETEMODELREQUEST']._serialized_end=738
-  _globals['_DELETEMODELRESPONSE']._serialized_start=740
-  _globals['_DELETEMODELRESPONSE']._serialized_end=761
-  _globals['_APPLYEDITSREQUEST']._serialized_start=764
-  _globals['_APPLYEDITSREQUEST']._serialized_end=918
-  _globals['_APPLYEDITSRESPONSE']._serialized_start=920
-  _globals['_APPLYEDITSRESPONSE']._serialized_end=958
-  _globals['_UNDOREQUEST']._serialized_start=960
-  _globals['_UNDOREQUEST']._serialized_end=1021
-  _globals['_UNDORESPONSE']._serialized_start=1023
-  _globals['_UNDORESPONSE']._serialized_end=1055
-  _globals['_REDOREQUEST']._serialized_start=1057
-  _globals['_REDOREQUEST']._serialized_end=1118
-  _globals['_REDORESPONSE']._serialized_start=1120
-  _globals['_REDORESPONSE']._serialized_end=1152
-  _globals['_WATCHREQUEST']._serialized_start=1154
-  _globals['_WATCHREQUEST']._serialized_end=1242
-  _globals['_WATCHRESPONSE']._serialized_start=1244
-  _globals['_WATCHRESPONSE']._serialized_end=1354
-  _globals['_MODELSERVICE']._serialized_start=1357
-  _globals['_MODELSERVICE']._serialized_end=2108
+  _globals['_MODELSERVICE'].methods_by_name['CopyModel']._loaded_options = None
+  _globals['_MODELSERVICE'].methods_by_name['CopyModel']._serialized_options = b'\300\203\034\002'
+  _globals['_MODELSERVICE'].methods_by_name['SaveCheckpoint']._loaded_options = None
+  _globals['_MODELSERVICE'].methods_by_name['SaveCheckpoint']._serialized_options = b'\300\203\034\002'
+  _globals['_MODELSERVICE'].methods_by_name['ListCheckpoints']._loaded_options = None
+  _globals['_MODELSERVICE'].methods_by_name['ListCheckpoints']._serialized_options = b'\300\203\034\001'
+  _globals['_MODELSERVICE'].methods_by_name['RestoreCheckpoint']._loaded_options = None
+  _globals['_MODELSERVICE'].methods_by_name['RestoreCheckpoint']._serialized_options = b'\300\203\034\002'
+  _globals['_MODELSERVICE'].methods_by_name['DeleteCheckpoint']._loaded_options = None
+  _globals['_MODELSERVICE'].methods_by_name['DeleteCheckpoint']._serialized_options = b'\300\203\034\002'
+  _globals['_MODELSERVICE'].methods_by_name['FindMeshes']._loaded_options = None
+  _globals['_MODELSERVICE'].methods_by_name['FindMeshes']._serialized_options = b'\300\203\034\002'
+  _globals['_MODELSERVICE'].methods_by_name['PutMesh']._loaded_options = None
+  _globals['_MODELSERVICE'].methods_by_name['PutMesh']._serialized_options = b'\300\203\034\002'
+  _globals['_MODELSERVICE'].methods_by_name['GetMesh']._loaded_options = None
+  _globals['_MODELSERVICE'].methods_by_name['GetMesh']._serialized_options = b'\300\203\034\001'
+  _globals['_CREATEMODELREQUEST']._serialized_start=189
+  _globals['_CREATEMODELREQUEST']._serialized_end=478
+  _globals['_CREATEMODELREQUEST_MESHESENTRY']._serialized_start=433
+  _globals['_CREATEMODELREQUEST_MESHESENTRY']._serialized_end=478
+  _globals['_CREATEMODELRESPONSE']._serialized_start=480
+  _globals['_CREATEMODELRESPONSE']._serialized_end=551
+  _globals['_GETMODELREQUEST']._serialized_start=554
+  _globals['_GETMODELREQUEST']._serialized_end=687
+  _globals['_GETMODELRESPONSE']._serialized_start=690
+  _globals['_GETMODELRESPONSE']._serialized_end=854
+  _globals['_LISTMODELSREQUEST']._serialized_start=856
+  _globals['_LISTMODELSREQUEST']._serialized_end=875
+  _globals['_LISTMODELSRESPONSE']._serialized_start=877
+  _globals['_LISTMODELSRESPONSE']._serialized_end=912
+  _globals['_DELETEMODELREQUEST']._serialized_start=914
+  _globals['_DELETEMODELREQUEST']._serialized_end=984
+  _globals['_DELETEMODELRESPONSE']._serialized_start=986
+  _globals['_DELETEMODELRESPONSE']._serialized_end=1007
+  _globals['_APPLYEDITSREQUEST']._serialized_start=1010
+  _globals['_APPLYEDITSREQUEST']._serialized_end=1164
+  _globals['_APPLYEDITSRESPONSE']._serialized_start=1166
+  _globals['_APPLYEDITSRESPONSE']._serialized_end=1204
+  _globals['_UNDOREQUEST']._serialized_start=1206
+  _globals['_UNDOREQUEST']._serialized_end=1267
+  _globals['_UNDORESPONSE']._serialized_start=1269
+  _globals['_UNDORESPONSE']._serialized_end=1301
+  _globals['_REDOREQUEST']._serialized_start=1303
+  _globals['_REDOREQUEST']._serialized_end=1364
+  _globals['_REDORESPONSE']._serialized_start=1366
+  _globals['_REDORESPONSE']._serialized_end=1398
+  _globals['_WATCHREQUEST']._serialized_start=1401
+  _globals['_WATCHREQUEST']._serialized_end=1531
+  _globals['_WATCHRESPONSE']._serialized_start=1533
+  _globals['_WATCHRESPONSE']._serialized_end=1644
+  _globals['_COPYMODELREQUEST']._serialized_start=1646
+  _globals['_COPYMODELREQUEST']._serialized_end=1748
+  _globals['_COPYMODELRESPONSE']._serialized_start=1750
+  _globals['_COPYMODELRESPONSE']._serialized_end=1819
+  _globals['_CHECKPOINT']._serialized_start=1821
+  _globals['_CHECKPOINT']._serialized_end=1923
+  _globals['_SAVECHECKPOINTREQUEST']._serialized_start=1925
+  _globals['_SAVECHECKPOINTREQUEST']._serialized_end=2032
+  _globals['_SAVECHECKPOINTRESPONSE']._serialized_start=2034
+  _globals['_SAVECHECKPOINTRESPONSE']._serialized_end=2109
+  _globals['_LISTCHECKPOINTSREQUEST']._serialized_start=2111
+  _globals['_LISTCHECKPOINTSREQUEST']._serialized_end=2185
+  _globals['_LISTCHECKPOINTSRESPONSE']._serialized_start=2187
+  _globals['_LISTCHECKPOINTSRESPONSE']._serialized_end=2264
+  _globals['_RESTORECHECKPOINTREQUEST']._serialized_start=2266
+  _globals['_RESTORECHECKPOINTREQUEST']._serialized_end=2354
+  _globals['_RESTORECHECKPOINTRESPONSE']._serialized_start=2356
+  _globals['_RESTORECHECKPOINTRESPONSE']._serialized_end=2401
+  _globals['_DELETECHECKPOINTREQUEST']._serialized_start=2403
+  _globals['_DELETECHECKPOINTREQUEST']._serialized_end=2492
+  _globals['_DELETECHECKPOINTRESPONSE']._serialized_start=2494
+  _globals['_DELETECHECKPOINTRESPONSE']._serialized_end=2520
+  _globals['_FINDMESHESREQUEST']._serialized_start=2522
+  _globals['_FINDMESHESREQUEST']._serialized_end=2558
+  _globals['_FINDMESHESRESPONSE']._serialized_start=2560
+  _globals['_FINDMESHESRESPONSE']._serialized_end=2597
+  _globals['_PUTMESHREQUEST']._serialized_start=2599
+  _globals['_PUTMESHREQUEST']._serialized_end=2679
+  _globals['_PUTMESHRESPONSE']._serialized_start=2681
+  _globals['_PUTMESHRESPONSE']._serialized_end=2698
+  _globals['_GETMESHREQUEST']._serialized_start=2700
+  _globals['_GETMESHREQUEST']._serialized_end=2780
+  _globals['_GETMESHRESPONSE']._serialized_start=2782
+  _globals['_GETMESHRESPONSE']._serialized_end=2863
+  _globals['_MODELSERVICE']._serialized_start=2866
+  _globals['_MODELSERVICE']._serialized_end=4442
 # @@protoc_insertion_point(module_scope)

@@ -75,6 +75,46 @@ class ModelServiceStub:
                 request_serializer=linkwright__api_dot_v1_dot_model__service__pb2.WatchRequest.SerializeToString,
                 response_deserializer=linkwright__api_dot_v1_dot_model__service__pb2.WatchResponse.FromString,
                 _registered_method=True)
+        self.CopyModel = channel.unary_unary(
+                '/linkwright_api.v1.ModelService/CopyModel',
+                request_serializer=linkwright__api_dot_v1_dot_model__service__pb2.CopyModelRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_model__service__pb2.CopyModelResponse.FromString,
+                _registered_method=True)
+        self.SaveCheckpoint = channel.unary_unary(
+                '/linkwright_api.v1.ModelService/SaveCheckpoint',
+                request_serializer=linkwright__api_dot_v1_dot_model__service__pb2.SaveCheckpointRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_model__service__pb2.SaveCheckpointResponse.FromString,
+                _registered_method=True)
+        self.ListCheckpoints = channel.unary_unary(
+                '/linkwright_api.v1.ModelService/ListCheckpoints',
+                request_serializer=linkwright__api_dot_v1_dot_model__service__pb2.ListCheckpointsRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_model__service__pb2.ListCheckpointsResponse.FromString,
+                _registered_method=True)
+        self.RestoreCheckpoint = channel.unary_unary(
+                '/linkwright_api.v1.ModelService/RestoreCheckpoint',
+                request_serializer=linkwright__api_dot_v1_dot_model__service__pb2.RestoreCheckpointRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_model__service__pb2.RestoreCheckpointResponse.FromString,
+                _registered_method=True)
+        self.DeleteCheckpoint = channel.unary_unary(
+                '/linkwright_api.v1.ModelService/DeleteCheckpoint',
+                request_serializer=linkwright__api_dot_v1_dot_model__service__pb2.DeleteCheckpointRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_model__service__pb2.DeleteCheckpointResponse.FromString,
+                _registered_method=True)
+        self.FindMeshes = channel.unary_unary(
+                '/linkwright_api.v1.ModelService/FindMeshes',
+                request_serializer=linkwright__api_dot_v1_dot_model__service__pb2.FindMeshesRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_model__service__pb2.FindMeshesResponse.FromString,
+                _registered_method=True)
+        self.PutMesh = channel.stream_unary(
+                '/linkwright_api.v1.ModelService/PutMesh',
+                request_serializer=linkwright__api_dot_v1_dot_model__service__pb2.PutMeshRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_model__service__pb2.PutMeshResponse.FromString,
+                _registered_method=True)
+        self.GetMesh = channel.unary_stream(
+                '/linkwright_api.v1.ModelService/GetMesh',
+                request_serializer=linkwright__api_dot_v1_dot_model__service__pb2.GetMeshRequest.SerializeToString,
+                response_deserializer=linkwright__api_dot_v1_dot_model__service__pb2.GetMeshResponse.FromString,
+                _registered_method=True)
 
 
 class ModelServiceServicer:
@@ -96,14 +136,14 @@ class ModelServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def ListModels(self, request, context):
-        """Names the models.
+        """Names the shared models, and the caller's private ones.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
     def DeleteModel(self, request, context):
-        """Removes a model and its history.
+        """Removes a model and its history, unless another operator has a claim on it.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -117,14 +157,14 @@ class ModelServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def Undo(self, request, context):
-        """Takes back the latest change, whoever made it, as a new revision.
+        """Takes back the caller's latest change, as a new revision, unless later work depends on it.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
     def Redo(self, request, context):
-        """Makes the latest undone change again, as a new revision.
+        """Makes the caller's latest undone change again, as a new revision.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -132,7 +172,63 @@ class ModelServiceServicer:
 
     def Watch(self, request, context):
         """Sends each revision once and in order, as it is made. A watcher that is further behind than
-        the log reaches gets a snapshot first.
+        the log reaches, or that has seen a revision that was lost, gets a snapshot first.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CopyModel(self, request, context):
+        """Adds a private copy of a model, which only the caller can see.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def SaveCheckpoint(self, request, context):
+        """Keeps the model as it is now, under a name.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListCheckpoints(self, request, context):
+        """Describes a model's checkpoints.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RestoreCheckpoint(self, request, context):
+        """Makes the model equal to a checkpoint, as a new revision.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def DeleteCheckpoint(self, request, context):
+        """Removes a checkpoint. Only its author or an admin may.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def FindMeshes(self, request, context):
+        """Says which meshes have yet to be sent, and keeps the others for 10 minutes more.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def PutMesh(self, request_iterator, context):
+        """Stores a mesh, for 10 minutes or while a model has it. The stream holds one request.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetMesh(self, request, context):
+        """Returns a mesh of a model. The stream holds one response.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -180,6 +276,46 @@ def add_ModelServiceServicer_to_server(servicer, server):
                     servicer.Watch,
                     request_deserializer=linkwright__api_dot_v1_dot_model__service__pb2.WatchRequest.FromString,
                     response_serializer=linkwright__api_dot_v1_dot_model__service__pb2.WatchResponse.SerializeToString,
+            ),
+            'CopyModel': grpc.unary_unary_rpc_method_handler(
+                    servicer.CopyModel,
+                    request_deserializer=linkwright__api_dot_v1_dot_model__service__pb2.CopyModelRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_model__service__pb2.CopyModelResponse.SerializeToString,
+            ),
+            'SaveCheckpoint': grpc.unary_unary_rpc_method_handler(
+                    servicer.SaveCheckpoint,
+                    request_deserializer=linkwright__api_dot_v1_dot_model__service__pb2.SaveCheckpointRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_model__service__pb2.SaveCheckpointResponse.SerializeToString,
+            ),
+            'ListCheckpoints': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListCheckpoints,
+                    request_deserializer=linkwright__api_dot_v1_dot_model__service__pb2.ListCheckpointsRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_model__service__pb2.ListCheckpointsResponse.SerializeToString,
+            ),
+            'RestoreCheckpoint': grpc.unary_unary_rpc_method_handler(
+                    servicer.RestoreCheckpoint,
+                    request_deserializer=linkwright__api_dot_v1_dot_model__service__pb2.RestoreCheckpointRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_model__service__pb2.RestoreCheckpointResponse.SerializeToString,
+            ),
+            'DeleteCheckpoint': grpc.unary_unary_rpc_method_handler(
+                    servicer.DeleteCheckpoint,
+                    request_deserializer=linkwright__api_dot_v1_dot_model__service__pb2.DeleteCheckpointRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_model__service__pb2.DeleteCheckpointResponse.SerializeToString,
+            ),
+            'FindMeshes': grpc.unary_unary_rpc_method_handler(
+                    servicer.FindMeshes,
+                    request_deserializer=linkwright__api_dot_v1_dot_model__service__pb2.FindMeshesRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_model__service__pb2.FindMeshesResponse.SerializeToString,
+            ),
+            'PutMesh': grpc.stream_unary_rpc_method_handler(
+                    servicer.PutMesh,
+                    request_deserializer=linkwright__api_dot_v1_dot_model__service__pb2.PutMeshRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_model__service__pb2.PutMeshResponse.SerializeToString,
+            ),
+            'GetMesh': grpc.unary_stream_rpc_method_handler(
+                    servicer.GetMesh,
+                    request_deserializer=linkwright__api_dot_v1_dot_model__service__pb2.GetMeshRequest.FromString,
+                    response_serializer=linkwright__api_dot_v1_dot_model__service__pb2.GetMeshResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -399,6 +535,222 @@ class ModelService:
             '/linkwright_api.v1.ModelService/Watch',
             linkwright__api_dot_v1_dot_model__service__pb2.WatchRequest.SerializeToString,
             linkwright__api_dot_v1_dot_model__service__pb2.WatchResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CopyModel(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/linkwright_api.v1.ModelService/CopyModel',
+            linkwright__api_dot_v1_dot_model__service__pb2.CopyModelRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_model__service__pb2.CopyModelResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SaveCheckpoint(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/linkwright_api.v1.ModelService/SaveCheckpoint',
+            linkwright__api_dot_v1_dot_model__service__pb2.SaveCheckpointRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_model__service__pb2.SaveCheckpointResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListCheckpoints(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/linkwright_api.v1.ModelService/ListCheckpoints',
+            linkwright__api_dot_v1_dot_model__service__pb2.ListCheckpointsRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_model__service__pb2.ListCheckpointsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RestoreCheckpoint(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/linkwright_api.v1.ModelService/RestoreCheckpoint',
+            linkwright__api_dot_v1_dot_model__service__pb2.RestoreCheckpointRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_model__service__pb2.RestoreCheckpointResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DeleteCheckpoint(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/linkwright_api.v1.ModelService/DeleteCheckpoint',
+            linkwright__api_dot_v1_dot_model__service__pb2.DeleteCheckpointRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_model__service__pb2.DeleteCheckpointResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def FindMeshes(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/linkwright_api.v1.ModelService/FindMeshes',
+            linkwright__api_dot_v1_dot_model__service__pb2.FindMeshesRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_model__service__pb2.FindMeshesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PutMesh(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_unary(
+            request_iterator,
+            target,
+            '/linkwright_api.v1.ModelService/PutMesh',
+            linkwright__api_dot_v1_dot_model__service__pb2.PutMeshRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_model__service__pb2.PutMeshResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetMesh(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/linkwright_api.v1.ModelService/GetMesh',
+            linkwright__api_dot_v1_dot_model__service__pb2.GetMeshRequest.SerializeToString,
+            linkwright__api_dot_v1_dot_model__service__pb2.GetMeshResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -21,19 +21,35 @@ class ModelServiceStub:
     GetModel: _grpc.UnaryStreamMultiCallable[_model_service_pb2.GetModelRequest, _model_service_pb2.GetModelResponse]
     """Returns the updates that bring a copy to the latest revision."""
     ListModels: _grpc.UnaryUnaryMultiCallable[_model_service_pb2.ListModelsRequest, _model_service_pb2.ListModelsResponse]
-    """Names the models."""
+    """Names the shared models, and the caller's private ones."""
     DeleteModel: _grpc.UnaryUnaryMultiCallable[_model_service_pb2.DeleteModelRequest, _model_service_pb2.DeleteModelResponse]
-    """Removes a model and its history."""
+    """Removes a model and its history, unless another operator has a claim on it."""
     ApplyEdits: _grpc.StreamUnaryMultiCallable[_model_service_pb2.ApplyEditsRequest, _model_service_pb2.ApplyEditsResponse]
     """Applies all of a batch of edits as one revision, or none. The stream holds one request."""
     Undo: _grpc.UnaryUnaryMultiCallable[_model_service_pb2.UndoRequest, _model_service_pb2.UndoResponse]
-    """Takes back the latest change, whoever made it, as a new revision."""
+    """Takes back the caller's latest change, as a new revision, unless later work depends on it."""
     Redo: _grpc.UnaryUnaryMultiCallable[_model_service_pb2.RedoRequest, _model_service_pb2.RedoResponse]
-    """Makes the latest undone change again, as a new revision."""
+    """Makes the caller's latest undone change again, as a new revision."""
     Watch: _grpc.UnaryStreamMultiCallable[_model_service_pb2.WatchRequest, _model_service_pb2.WatchResponse]
     """Sends each revision once and in order, as it is made. A watcher that is further behind than
-    the log reaches gets a snapshot first.
+    the log reaches, or that has seen a revision that was lost, gets a snapshot first.
     """
+    CopyModel: _grpc.UnaryUnaryMultiCallable[_model_service_pb2.CopyModelRequest, _model_service_pb2.CopyModelResponse]
+    """Adds a private copy of a model, which only the caller can see."""
+    SaveCheckpoint: _grpc.UnaryUnaryMultiCallable[_model_service_pb2.SaveCheckpointRequest, _model_service_pb2.SaveCheckpointResponse]
+    """Keeps the model as it is now, under a name."""
+    ListCheckpoints: _grpc.UnaryUnaryMultiCallable[_model_service_pb2.ListCheckpointsRequest, _model_service_pb2.ListCheckpointsResponse]
+    """Describes a model's checkpoints."""
+    RestoreCheckpoint: _grpc.UnaryUnaryMultiCallable[_model_service_pb2.RestoreCheckpointRequest, _model_service_pb2.RestoreCheckpointResponse]
+    """Makes the model equal to a checkpoint, as a new revision."""
+    DeleteCheckpoint: _grpc.UnaryUnaryMultiCallable[_model_service_pb2.DeleteCheckpointRequest, _model_service_pb2.DeleteCheckpointResponse]
+    """Removes a checkpoint. Only its author or an admin may."""
+    FindMeshes: _grpc.UnaryUnaryMultiCallable[_model_service_pb2.FindMeshesRequest, _model_service_pb2.FindMeshesResponse]
+    """Says which meshes have yet to be sent, and keeps the others for 10 minutes more."""
+    PutMesh: _grpc.StreamUnaryMultiCallable[_model_service_pb2.PutMeshRequest, _model_service_pb2.PutMeshResponse]
+    """Stores a mesh, for 10 minutes or while a model has it. The stream holds one request."""
+    GetMesh: _grpc.UnaryStreamMultiCallable[_model_service_pb2.GetMeshRequest, _model_service_pb2.GetMeshResponse]
+    """Returns a mesh of a model. The stream holds one response."""
 
 class ModelServiceServicer(metaclass=_abc_1.ABCMeta):
     """Owns the shared models and their revisions. A call succeeds only once its change is on disk."""
@@ -60,7 +76,7 @@ class ModelServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _model_service_pb2.ListModelsRequest,
         context: _grpc.ServicerContext,
     ) -> _model_service_pb2.ListModelsResponse:
-        """Names the models."""
+        """Names the shared models, and the caller's private ones."""
 
     @_abc_1.abstractmethod
     def DeleteModel(
@@ -68,7 +84,7 @@ class ModelServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _model_service_pb2.DeleteModelRequest,
         context: _grpc.ServicerContext,
     ) -> _model_service_pb2.DeleteModelResponse:
-        """Removes a model and its history."""
+        """Removes a model and its history, unless another operator has a claim on it."""
 
     @_abc_1.abstractmethod
     def ApplyEdits(
@@ -84,7 +100,7 @@ class ModelServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _model_service_pb2.UndoRequest,
         context: _grpc.ServicerContext,
     ) -> _model_service_pb2.UndoResponse:
-        """Takes back the latest change, whoever made it, as a new revision."""
+        """Takes back the caller's latest change, as a new revision, unless later work depends on it."""
 
     @_abc_1.abstractmethod
     def Redo(
@@ -92,7 +108,7 @@ class ModelServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _model_service_pb2.RedoRequest,
         context: _grpc.ServicerContext,
     ) -> _model_service_pb2.RedoResponse:
-        """Makes the latest undone change again, as a new revision."""
+        """Makes the caller's latest undone change again, as a new revision."""
 
     @_abc_1.abstractmethod
     def Watch(
@@ -101,7 +117,71 @@ class ModelServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _grpc.ServicerContext,
     ) -> _abc.Iterator[_model_service_pb2.WatchResponse]:
         """Sends each revision once and in order, as it is made. A watcher that is further behind than
-        the log reaches gets a snapshot first.
+        the log reaches, or that has seen a revision that was lost, gets a snapshot first.
         """
+
+    @_abc_1.abstractmethod
+    def CopyModel(
+        self,
+        request: _model_service_pb2.CopyModelRequest,
+        context: _grpc.ServicerContext,
+    ) -> _model_service_pb2.CopyModelResponse:
+        """Adds a private copy of a model, which only the caller can see."""
+
+    @_abc_1.abstractmethod
+    def SaveCheckpoint(
+        self,
+        request: _model_service_pb2.SaveCheckpointRequest,
+        context: _grpc.ServicerContext,
+    ) -> _model_service_pb2.SaveCheckpointResponse:
+        """Keeps the model as it is now, under a name."""
+
+    @_abc_1.abstractmethod
+    def ListCheckpoints(
+        self,
+        request: _model_service_pb2.ListCheckpointsRequest,
+        context: _grpc.ServicerContext,
+    ) -> _model_service_pb2.ListCheckpointsResponse:
+        """Describes a model's checkpoints."""
+
+    @_abc_1.abstractmethod
+    def RestoreCheckpoint(
+        self,
+        request: _model_service_pb2.RestoreCheckpointRequest,
+        context: _grpc.ServicerContext,
+    ) -> _model_service_pb2.RestoreCheckpointResponse:
+        """Makes the model equal to a checkpoint, as a new revision."""
+
+    @_abc_1.abstractmethod
+    def DeleteCheckpoint(
+        self,
+        request: _model_service_pb2.DeleteCheckpointRequest,
+        context: _grpc.ServicerContext,
+    ) -> _model_service_pb2.DeleteCheckpointResponse:
+        """Removes a checkpoint. Only its author or an admin may."""
+
+    @_abc_1.abstractmethod
+    def FindMeshes(
+        self,
+        request: _model_service_pb2.FindMeshesRequest,
+        context: _grpc.ServicerContext,
+    ) -> _model_service_pb2.FindMeshesResponse:
+        """Says which meshes have yet to be sent, and keeps the others for 10 minutes more."""
+
+    @_abc_1.abstractmethod
+    def PutMesh(
+        self,
+        request_iterator: _abc.Iterator[_model_service_pb2.PutMeshRequest],
+        context: _grpc.ServicerContext,
+    ) -> _model_service_pb2.PutMeshResponse:
+        """Stores a mesh, for 10 minutes or while a model has it. The stream holds one request."""
+
+    @_abc_1.abstractmethod
+    def GetMesh(
+        self,
+        request: _model_service_pb2.GetMeshRequest,
+        context: _grpc.ServicerContext,
+    ) -> _abc.Iterator[_model_service_pb2.GetMeshResponse]:
+        """Returns a mesh of a model. The stream holds one response."""
 
 def add_ModelServiceServicer_to_server(servicer: ModelServiceServicer, server: _grpc.Server) -> None: ...

@@ -1,6 +1,6 @@
 """The audit log: who changed or commanded what, and when. It is one capped stream in Redis.
 
-A change to a model is logged by the script that commits it. All else goes through `audit`.
+What is stored in Redis is logged by the script that writes it. All else goes through `audit`.
 """
 
 import logging
@@ -8,29 +8,48 @@ import threading
 import time
 import uuid
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import redis
 
-from linkwright.errors import LinkwrightError
+from linkwright_api.v1.team_service_pb2 import AuditEntry
 from linkwright_services.runtime.caller import CALLER, REQUEST_ID
 from linkwright_services.runtime.database import Database, key
 
-AUDIT_LOG = key("audit")
 KEPT_ENTRIES = 100_000
 SYSTEM = ""  # The operator of what the services did by themselves.
+_LOG, _TALLIES, _TALLIED = key("audit"), key("audit-tallies"), key("audit-tallied")
+_STREAK_SECONDS = 60
 _LONGEST_TEXT = 1000
 _MOST_WAITING = 10_000
+_PAGE = 1000
 _PAUSE_SECONDS = 0.5
-_APPEND = """
-if redis.call('SET', KEYS[2], 1, 'NX', 'EX', 3600) then
-    redis.call('XADD', KEYS[1], 'MAXLEN', '~', ARGV[1], '*', unpack(ARGV, 2))
+
+# For a script that logs what it writes. Calls that give the same `streak` key share one entry for
+# a while, whose tally holds their number and the `latest` one's revision and time.
+LUA_AUDIT = f"""
+local function audit(entry, streak, latest)
+    if entry == '' then return end
+    local id = streak and redis.call('GET', streak)
+    local tally = id and redis.call('HGET', '{_TALLIES}', id)
+    if not tally then
+        id = redis.call('XADD', '{_LOG}', 'MAXLEN', '~', {KEPT_ENTRIES}, '*', 'entry', entry)
+        if not streak then return end
+        redis.call('SET', streak, id, 'EX', {_STREAK_SECONDS})
+        if redis.call('RPUSH', '{_TALLIED}', id) > 2 * {KEPT_ENTRIES} then
+            redis.call('HDEL', '{_TALLIES}', redis.call('LPOP', '{_TALLIED}'))
+        end
+    end
+    local count = 1 + (tally and string.match(tally, '%d+') or 0)
+    redis.call('HSET', '{_TALLIES}', id, string.format('%d %s', count, latest))
 end
 """
+# The key makes it harmless to repeat a write whose answer was lost.
+_APPEND = LUA_AUDIT + "if redis.call('SET', KEYS[1], 1, 'NX', 'EX', 3600) then audit(ARGV[1]) end"
 
 _log = logging.getLogger(__name__)
-_waiting: deque[tuple[str, list[bytes]]] = deque(maxlen=_MOST_WAITING)
+_waiting: deque[tuple[str, AuditEntry]] = deque(maxlen=_MOST_WAITING)
 _has_news = threading.Event()
 
 
@@ -43,19 +62,50 @@ def audit(action: str, subject: str = "", detail: str = "", *, operator: str | N
         detail: Anything else that a person would want to know.
         operator: Who did it. By default, the caller; outside a call, the services themselves.
     """
-    _waiting.append((uuid.uuid4().hex, entry_fields(action, subject, detail, operator)))
+    _waiting.append((uuid.uuid4().hex, new_entry(action, subject, detail, operator)))
     _has_news.set()
 
 
-def entry_fields(
-    action: str, subject: str, detail: str, operator: str | None = None
-) -> list[bytes]:
-    """Return the names and values of an entry that is made now."""
+def new_entry(
+    action: str, subject: str, detail: str = "", operator: str | None = None
+) -> AuditEntry:
+    """Return an entry for what is being done now. The arguments are those of `audit`."""
     if operator is None:
         operator = caller.name if (caller := CALLER.get()) else SYSTEM
-    fields = ("time", repr(time.time()), "operator", operator, "action", action, "subject", subject)
-    texts = (*fields, "detail", detail, "request", REQUEST_ID.get())
-    return [text[:_LONGEST_TEXT].encode(errors="backslashreplace") for text in texts]
+    entry = AuditEntry(
+        operator=_storable(operator),
+        action=_storable(action),
+        subject=_storable(subject),
+        detail=_storable(detail),
+        request_id=REQUEST_ID.get(),
+    )
+    entry.time.FromNanoseconds(time.time_ns())
+    return entry
+
+
+def read_entries(
+    database: Database, wanted: Callable[[AuditEntry], bool], limit: int
+) -> list[AuditEntry]:
+    """Return the latest entries that are wanted, oldest first."""
+    found: list[AuditEntry] = []
+    newest = b"+"
+    while len(found) < limit and (page := database.xrevrange(_LOG, newest, count=_PAGE)):
+        ids = [entry_id for entry_id, _ in page]
+        for (_, fields), tally in zip(page, database.hmget(_TALLIES, ids), strict=True):
+            entry = AuditEntry.FromString(fields[b"entry"])
+            entry.count, entry.last_revision = 1, entry.revision
+            entry.last_time.CopyFrom(entry.time)
+            if tally:
+                entry.count, entry.last_revision, nanoseconds = map(int, tally.split())
+                entry.last_time.FromNanoseconds(nanoseconds)
+            if wanted(entry):
+                found.append(entry)
+        newest = b"(" + ids[-1]
+    return found[:limit][::-1]
+
+
+def _storable(text: str) -> str:
+    return text[:_LONGEST_TEXT].encode(errors="backslashreplace").decode()
 
 
 @contextmanager
@@ -78,15 +128,16 @@ def writing_audit_log(database: Database) -> Iterator[None]:
         done.set()
         _has_news.set()
         writer.join(2 * _PAUSE_SECONDS)
-        for _, fields in _waiting.copy():
-            _log.warning("this did not reach the audit log: %r", fields)
+        for _, entry in _waiting.copy():
+            facts = (entry.time.ToJsonString(), entry.operator, entry.action, entry.subject)
+            _log.warning("this did not reach the audit log: at %s, %r did %r to %r", *facts)
 
 
 def _flush(database: Database) -> None:
     while _waiting:
-        once, fields = entry = _waiting.popleft()
-        try:  # The second key makes it harmless to repeat a write whose answer was lost.
-            database.eval(_APPEND, 2, AUDIT_LOG, key("audited", once), KEPT_ENTRIES, *fields)
-        except (redis.RedisError, LinkwrightError):
-            _waiting.appendleft(entry)
+        once, entry = _waiting.popleft()
+        try:
+            database.eval(_APPEND, 1, key("audited", once), entry.SerializeToString())
+        except redis.RedisError:
+            _waiting.appendleft((once, entry))
             return

@@ -13,6 +13,7 @@ from grpc_reflection.v1alpha import reflection
 
 from linkwright.errors import InputError
 from linkwright_api.addresses import join_address
+from linkwright_services.runtime import vitals
 from linkwright_services.runtime.access import Operators
 from linkwright_services.runtime.audit import writing_audit_log
 from linkwright_services.runtime.database import Database, open_database
@@ -65,10 +66,11 @@ def _serve(settings: Settings, install: Installer, names: list[str], needs_redis
     database = open_database(settings.redis, lazy=not needs_redis)
     gate = Gate(operators)
     server = grpc.server(ThreadPoolExecutor(MOST_CALLS), interceptors=[gate], options=_OPTIONS)
+    vitals.add_vitals(server, database, settings)
     checks = health.HealthServicer(experimental_non_blocking=False)
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
     reflection.enable_server_reflection(
-        [*names, health.SERVICE_NAME, reflection.SERVICE_NAME], server
+        [*names, vitals.SERVICE_NAME, health.SERVICE_NAME, reflection.SERVICE_NAME], server
     )
 
     def set_health(is_well: bool) -> None:
@@ -79,7 +81,7 @@ def _serve(settings: Settings, install: Installer, names: list[str], needs_redis
     with writing_audit_log(database), install(server, database, settings) as halt:
         address = _listen(server, settings)
         serve_metrics(settings, operators)
-        set_health(True)
+        set_health(not needs_redis or _answers(database))
         server.start()
         if needs_redis:
             watch = (database, stop, set_health)
@@ -114,7 +116,11 @@ def _watch_redis(
     database: Database, stop: threading.Event, set_health: Callable[[bool], None]
 ) -> None:
     while not stop.wait(_HEALTH_SECONDS):
-        try:
-            set_health(database.ping())
-        except redis.RedisError:
-            set_health(False)
+        set_health(_answers(database))
+
+
+def _answers(database: Database) -> bool:
+    try:
+        return bool(database.ping())
+    except redis.RedisError:
+        return False

@@ -5,7 +5,7 @@ A turn only gives fairness. Revisions keep the data right, even if a turn lapses
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 import redis
@@ -24,15 +24,12 @@ _EXTEND = (
 )
 
 
-def wait_for(model: ModelReference, acquire: Callable[[], object], cancel: threading.Event) -> None:
-    """Call `acquire` until it succeeds, the call is cancelled or patience runs out."""
-    deadline = time.monotonic() + LONGEST_WAIT_SECONDS
-    while not acquire():
-        if cancel.wait(_PAUSE_SECONDS) or time.monotonic() > deadline:
-            raise BusyError(
-                f"model {model.name!r} has been busy with other calls for "
-                f"{LONGEST_WAIT_SECONDS:g} s. Try again later."
-            )
+def busy(model: ModelReference) -> BusyError:
+    """Say that the wait for a model is over, in vain."""
+    return BusyError(
+        f"model {model.name!r} has been busy with other calls for {LONGEST_WAIT_SECONDS:g} s. "
+        "Try again later."
+    )
 
 
 @contextmanager
@@ -40,8 +37,10 @@ def turn(
     database: Database, model: ModelReference, writer: str, cancel: threading.Event
 ) -> Iterator[None]:
     """Hold the model's lease for the length of a block."""
-    lease = key("turn", model.id)
-    wait_for(model, lambda: database.set(lease, writer, nx=True, px=_LEASE_MILLISECONDS), cancel)
+    lease, deadline = key("turn", model.id), time.monotonic() + LONGEST_WAIT_SECONDS
+    while not database.set(lease, writer, nx=True, px=_LEASE_MILLISECONDS):
+        if cancel.wait(_PAUSE_SECONDS) or time.monotonic() > deadline:
+            raise busy(model)
     done = threading.Event()
 
     def extend(milliseconds: int) -> None:

@@ -1,19 +1,21 @@
 """The one way in which a service changes a shared model.
 
 A service keeps a working copy of each model in memory. A call changes the copy, and then commits
-the change against the copy's revision. If another writer came first, the change is taken back,
-the copy catches up, and the call's work is done again.
+the change against the copy's revision and the claims that it knew of. If another writer or a new
+claim came first, the change is taken back, the copy catches up, and the work is done again.
+
+Streamed targets that arrive while a commit is on its way to disk share the next one. Each is
+still a revision of its own.
 """
 
-import hashlib
 import logging
 import threading
+import time
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, Generic, Protocol, Self, TypeVar
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
 
 import redis
 
@@ -24,77 +26,43 @@ from linkwright.errors import (
     ServiceError,
     UnknownNameError,
 )
+from linkwright.linkage.elements import Goal
 from linkwright.linkage.model import Change, Model
-from linkwright_api.models import Mirror, change_to_json, model_to_json
-from linkwright_api.v1.model_pb2 import ModelReference, WriteHeader
-from linkwright_services.runtime.model_store import ModelStore, Step, as_request_id
+from linkwright_api.models import Mirror, model_to_json
+from linkwright_api.v1.model_pb2 import ModelReference
+from linkwright_services.runtime.claims import Cover
+from linkwright_services.runtime.model_store import Commit, ModelStore
 from linkwright_services.runtime.plan_cache import find_plan
-from linkwright_services.runtime.turns import turn, wait_for
+from linkwright_services.runtime.seats import Claims, Seats
+from linkwright_services.runtime.touches import Touch, of_value, without_idle_rows
+from linkwright_services.runtime.turns import LONGEST_WAIT_SECONDS, busy, turn
+from linkwright_services.runtime.writes import Done, R, Write
 
 if TYPE_CHECKING:
     from linkwright.solve.solver import Solver
 
 MOST_COPIES = 32
+_CANCEL_SECONDS = 0.5  # How soon a call that waits for the copy notices that it was cancelled.
 
 _log = logging.getLogger(__name__)
-
-
-class Response(Protocol):
-    """A message that answers a write."""
-
-    revision: int
-
-    def SerializeToString(self) -> bytes: ...
-    @classmethod
-    def FromString(cls, s: bytes) -> Self: ...
-
-
-R = TypeVar("R", bound=Response)
-
-
-@dataclass
-class Write(Generic[R]):
-    """One call that changes a model.
-
-    Attributes:
-        request: The whole request message, which has a `header`.
-        response_type: The class of the response that `work` gives.
-        work: Changes the model, or raises and leaves it alone. It may be run more than once.
-        cancel: Once it is set, nothing is committed.
-        step: What the change does to the stacks of undo and redo.
-        is_slow: Whether to take a turn at once, rather than risk doing the work twice.
-    """
-
-    request: Any
-    response_type: type[R]
-    work: Callable[[Model], tuple[Change, R]]
-    cancel: threading.Event
-    step: Step = "do"
-    is_slow: bool = False
-    writer: str = field(default_factory=lambda: uuid.uuid4().hex)
-
-    @property
-    def header(self) -> WriteHeader:
-        """The conditions of the write."""
-        header: WriteHeader = self.request.header
-        return header
-
-    @cached_property
-    def digest(self) -> bytes:
-        """Tells this request from a different one that has the same id."""
-        content = self.request.SerializeToString(deterministic=True)
-        return hashlib.sha256(type(self.request).__name__.encode() + content).digest()
 
 
 class WorkingCopy:
     """This service's copy of one model."""
 
-    def __init__(self, store: ModelStore, reference: ModelReference) -> None:
+    def __init__(self, store: ModelStore, reference: ModelReference, is_private: bool) -> None:
         self.reference = reference
-        self._store = store
+        self._store, self._seats = store, Seats(store.database)
+        self._audit_subject = None if is_private else reference.name
+        self._writer = uuid.uuid4().hex
         self._mirror = Mirror()
-        self._lock = threading.Lock()
+        # Claims may have ended since these were read. None has been taken, or a commit fails.
+        self._claims = Claims(b"unread", {})
+        self._cover: tuple[object, Cover] | None = None
         self._solver: tuple[Model, Solver] | None = None
+        self._freed = threading.Condition(threading.Lock())
+        self._is_in_use = False
+        self._waiting: list[Write[Any]] = []
 
     def solver(self) -> "Solver":
         """Return the model's solver, which keeps what it compiled. Only for `reading` or `work`."""
@@ -105,99 +73,200 @@ class WorkingCopy:
             self._solver = model, Solver(model, lambda *problem: find_plan(database, *problem).plan)
         return self._solver[1]
 
+    def check_drives(self, author: str, drives: Sequence[Goal]) -> None:
+        """Refuse a motion that another operator's claim covers. Only for `work`."""
+        if self._has_claims_against(author):
+            cover = Cover(self._mirror.model, list(self._claims.by_key.values()), drives)
+            cover.check(author, [touch for goal in drives for touch in of_value(goal.key)])
+
     @contextmanager
     def reading(self, cancel: threading.Event) -> Iterator[Mirror]:
         """Have the latest revision to oneself for the length of a block."""
-        with self._locked(cancel):
+        with self._in_use(cancel):
+            self._catch_up()
+            yield self._mirror
+
+    @contextmanager
+    def standing_still(self, cancel: threading.Event) -> Iterator[Mirror]:
+        """Like `reading`, and no other service changes the model either."""
+        with self._in_use(cancel), self._turn(cancel):
             self._catch_up()
             yield self._mirror
 
     def write(self, write: Write[R]) -> R:
         """Do a call's work on the latest revision, and commit it."""
-        header = write.header
-        with self._locked(write.cancel):
-            # With no conditions to check first, the commit alone can tell if the copy is current.
-            is_plain = not (header.request_id or header.HasField("expected_revision"))
-            if is_plain and self._mirror.revision and not write.is_slow:
-                with suppress(InputError):  # It may be valid for the latest revision.
-                    if response := self._attempt(write):
-                        return response
-            if not write.is_slow and (response := self._checked_attempt(write)):
-                return response
-            while True:
-                with turn(self._store.database, self.reference, write.writer, write.cancel):
-                    if response := self._checked_attempt(write):
-                        return response
+        with self._in_use(write.cancel, write) as batch:
+            if batch:
+                self._write_together(batch, write.cancel)
+            if write.outcome is None and not write.is_slow:
+                self._write_alone(write)
+            while write.outcome is None:
+                with self._turn(write.cancel):
+                    self._write_alone(write)
+        if isinstance(write.outcome, Exception):
+            raise write.outcome
+        return write.outcome
 
     @contextmanager
-    def _locked(self, cancel: threading.Event) -> Iterator[None]:
-        wait_for(self.reference, lambda: self._lock.acquire(timeout=0.5), cancel)
+    def _in_use(
+        self, cancel: threading.Event, write: Write[Any] | None = None
+    ) -> Iterator[list[Write[Any]]]:
+        """Wait for the copy, or until another thread has done `write`. Yield the plain writes."""
+        deadline = time.monotonic() + LONGEST_WAIT_SECONDS
+        with self._freed:
+            if is_plain := write is not None and write.is_plain:
+                self._waiting.append(write)
+            while self._is_in_use and (write is None or write.outcome is None):
+                self._freed.wait(_CANCEL_SECONDS)
+                is_late = cancel.is_set() or time.monotonic() > deadline
+                if is_late and (not is_plain or write in self._waiting):
+                    self._waiting = [other for other in self._waiting if other is not write]
+                    raise busy(self.reference)
+            batch: list[Write[Any]] = []
+            if is_mine := write is None or write.outcome is None:
+                self._is_in_use = True
+                if is_plain:
+                    batch, self._waiting = self._waiting, []
+        if not is_mine:
+            yield batch
+            return
         try:
-            yield
+            yield batch
         except (LinkwrightError, redis.RedisError):
             raise
         except Exception:
             self._mirror = Mirror()  # A fault may have left it half changed.
             raise
         finally:
-            self._lock.release()
+            with self._freed:
+                self._is_in_use = False
+                self._freed.notify_all()
+
+    def _turn(self, cancel: threading.Event) -> AbstractContextManager[None]:
+        return turn(self._store.database, self.reference, self._writer, cancel)
 
     def _catch_up(self) -> None:
         try:
-            for update in self._store.updates(self.reference, self._mirror.revision):
-                self._mirror.apply(update)
+            for page in self._store.pages(self.reference, self._mirror.cursor):
+                for update in page:
+                    self._mirror.apply(update)
         except UnknownNameError:
-            self._mirror, self._solver = Mirror(), None  # Free the memory of a deleted model.
+            # Free the memory of a deleted model.
+            self._mirror, self._solver, self._cover = Mirror(), None, None
             raise
 
-    def _checked_attempt(self, write: Write[R]) -> R | None:
+    def _refresh(self) -> None:
+        if (claims := self._seats.claims(self.reference)) != self._claims:
+            self._claims, self._cover = claims, None
+        self._catch_up()
+
+    def _write_together(self, batch: list[Write[Any]], cancel: threading.Event) -> None:
+        """Commit plain writes. One that is refused is left to be done alone, on fresh facts."""
+        if self._mirror.revision and self._attempt(batch, is_fresh=False):
+            return
+        self._refresh()
+        if not self._attempt(batch, is_fresh=False):
+            with self._turn(cancel):
+                self._refresh()
+                self._attempt(batch, is_fresh=False)
+
+    def _write_alone(self, write: Write[Any]) -> None:
         header = write.header
         # In this order, a twin of the request is either found here or makes the commit fail.
-        self._catch_up()
-        request_id = as_request_id(header.request_id)
-        if request_id and (reply := self._store.reply(self.reference, request_id)):
+        self._refresh()
+        if header.request_id and (reply := self._store.reply(self.reference, header.request_id)):
             if not reply.startswith(write.digest):
-                raise ConflictError(f"request id {request_id!r} was used for a different request")
-            return write.response_type.FromString(reply[len(write.digest) :])
+                raise ConflictError(
+                    f"request id {header.request_id!r} was used for a different request"
+                )
+            write.outcome = write.response_type.FromString(reply[len(write.digest) :])
+            return
         revision = self._mirror.revision
         if header.HasField("expected_revision") and header.expected_revision != revision:
             raise ConflictError(
                 f"model {self.reference.name!r} is at revision {revision}, and the call expected "
                 f"revision {header.expected_revision}"
             )
-        return self._attempt(write)
+        self._attempt([write], is_fresh=True)
 
-    def _attempt(self, write: Write[R]) -> R | None:
-        mirror, request_id, receipt = self._mirror, write.header.request_id, None
-        change, response = write.work(mirror.model)
+    def _attempt(self, writes: list[Write[Any]], is_fresh: bool) -> bool:
+        """Do the work of writes and commit it. Return False if the copy was out of date."""
+        mirror, end, receipt = self._mirror, self._mirror.cursor, None
+        changes: list[Change] = []
+        commits: list[Commit] = []
+        responses: dict[Write[Any], Any] = {}
+        try:
+            for write in (write for write in writes if write.outcome is None):
+                try:
+                    done, touched = self._work(write)
+                except LinkwrightError as error:
+                    if is_fresh or not isinstance(error, InputError | ConflictError):
+                        write.outcome = error
+                    continue
+                changes.append(done.change)
+                commit, end = write.stored(done, mirror.model, touched, end, self._audit_subject)
+                commits.append(commit)
+                responses[write] = done.response
+            if not commits:
+                return True
+            try:
+                receipt = self._store.commit(
+                    self.reference,
+                    commits,
+                    base=mirror.cursor,
+                    end=end,
+                    claims_version=self._claims.version,
+                    writer=self._writer,
+                )
+            except redis.RedisError as error:
+                for write in responses:  # They may be stored, so none may be done again.
+                    write.outcome = error
+                return True
+        finally:
+            # If Redis did log them and only its answer was lost, catching up brings them back.
+            for change in reversed(changes) if receipt is None else ():
+                mirror.model.apply(change.reversed())
+        if receipt is None:
+            return False
+        mirror.cursor = end
+        for write, response in responses.items():
+            write.outcome = response
+        if receipt.wants_snapshot:
+            self._save_snapshot([commit.update for commit in commits if commit.update][-1])
+        return True
+
+    def _work(self, write: Write[R]) -> tuple[Done[R], list[Touch]]:
+        model = self._mirror.model
+        before = self._current_cover() if self._has_claims_against(write.author) else None
+        done = write.work(model)
+        done = done._replace(change=without_idle_rows(done.change))
         try:
             if write.cancel.is_set():
                 raise ServiceError("the call was cancelled")
-            response.revision = mirror.revision + (not change.is_empty)
-            receipt = self._store.commit(
-                self.reference,
-                mirror.revision,
-                b"" if change.is_empty else change_to_json(change, mirror.model),
-                step=write.step,
-                writer=write.writer,
-                request_id=request_id,
-                reply=write.digest + response.SerializeToString() if request_id else b"",
-            )
-        finally:
-            # If Redis did log it and only its answer was lost, catching up brings it back.
-            if receipt is None:
-                mirror.model.apply(change.reversed())
-        if receipt is None:
-            return None
-        mirror.revision = response.revision
-        if receipt.wants_snapshot:
-            self._save_snapshot()
-        return response
+            touched = done.touched(model)
+            if before is not None:
+                before.check(write.author, touched)
+                if done.change.records:  # They may tie something new to a claimed part.
+                    self._current_cover().check(write.author, touched)
+        except LinkwrightError:
+            model.apply(done.change.reversed())
+            raise
+        return done, touched
 
-    def _save_snapshot(self) -> None:
-        snapshot = model_to_json(self._mirror.model)
+    def _has_claims_against(self, author: str) -> bool:
+        return any(claim.holder != author for claim in self._claims.by_key.values())
+
+    def _current_cover(self) -> Cover:
+        model = self._mirror.model
+        if self._cover is None or self._cover[0] != (model, model.structure_version):
+            cover = Cover(model, list(self._claims.by_key.values()))
+            self._cover = ((model, model.structure_version), cover)
+        return self._cover[1]
+
+    def _save_snapshot(self, last_update: bytes) -> None:
         try:
-            self._store.save_snapshot(self.reference, self._mirror.revision, snapshot)
+            snapshot = model_to_json(self._mirror.model)
+            self._store.save_snapshot(self.reference, snapshot, last_update)
         except redis.RedisError as error:  # The change is safe, and the next one tries again.
             _log.warning("no snapshot of model %r was saved: %s", self.reference.name, error)
 
@@ -210,13 +279,13 @@ class WorkingCopies:
         self._lock = threading.Lock()
 
         @lru_cache(MOST_COPIES)
-        def copy_of(name: str, model_id: str) -> WorkingCopy:
-            return WorkingCopy(store, ModelReference(name=name, id=model_id))
+        def copy_of(name: str, model_id: str, is_private: bool) -> WorkingCopy:
+            return WorkingCopy(store, ModelReference(name=name, id=model_id), is_private)
 
         self._copy_of = copy_of
 
     def get(self, model: ModelReference) -> WorkingCopy:
-        """Return the copy of a model that exists."""
-        found = self._store.find(model)
+        """Return the copy of a model that the caller can see."""
+        found, owner = self._store.find(model)
         with self._lock:
-            return self._copy_of(found.name, found.id)
+            return self._copy_of(found.name, found.id, owner is not None)

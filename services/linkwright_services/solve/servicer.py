@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 
@@ -19,7 +19,9 @@ from linkwright_api.v1 import solve_service_pb2 as pb
 from linkwright_api.v1.solve_service_pb2_grpc import SolveServiceServicer
 from linkwright_services.runtime.calls import BusyError, cancellation
 from linkwright_services.runtime.model_store import ModelStore
-from linkwright_services.runtime.working_copies import WorkingCopies, WorkingCopy, Write
+from linkwright_services.runtime.touches import NO_CHANGE
+from linkwright_services.runtime.working_copies import WorkingCopies, WorkingCopy
+from linkwright_services.runtime.writes import Done, Write
 from linkwright_services.solve.auto import Executors
 
 _PROGRESS_SECONDS = 0.1
@@ -29,6 +31,12 @@ _SECONDS = Histogram(
     "linkwright_solve_seconds",
     "How long a step or a motion took, with its commit.",
     buckets=(0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100),
+)
+_RESIDUALS = Histogram(
+    "linkwright_solve_residual",
+    "The largest error that a step or a motion left at a priority, in metres or radians.",
+    ["priority"],
+    buckets=(1e-9, 1e-6, 1e-4, 1e-3, 1e-2, 0.1, 1),
 )
 
 
@@ -67,22 +75,25 @@ class Solves(SolveServiceServicer):
             nonlocal steps_done
             steps_done = done
 
-        def work(model: Model) -> tuple[Change, pb.FollowResponse]:
+        def work(model: Model) -> Done[pb.FollowResponse]:
             drives = solving.drives_from_messages(request.drives, model)
             motions.check_trajectory_size(len(drives[0].values), len(columns_of(model)))
+            goals = [drive.goal for drive in drives]
+            copy.check_drives(write.author, goals)
             executor = self._executors.choose(executor_name)
             trajectory, change = copy.solver().follow(
                 drives, options, executor=executor, cancel=cancel, progress=note
             )
-            _SOLVES.labels(trajectory.status).inc()
-            return change, pb.FollowResponse(
+            _count(trajectory.status, trajectory.residuals)
+            response = pb.FollowResponse(
                 steps_done=len(trajectory),
                 trajectory=motions.trajectory_to_message(trajectory),
                 outcome=solving.result_to_message(trajectory),
             )
+            return Done(change, response, NO_CHANGE, goals)
 
+        write = Write(request, pb.FollowResponse, work, ended, is_slow=True)
         with self._place():
-            write = Write(request, pb.FollowResponse, work, ended, is_slow=True)
             outcome = self._followers.submit(copy.write, write)
             try:
                 while not wait([outcome], _PROGRESS_SECONDS).done:
@@ -97,16 +108,16 @@ class Solves(SolveServiceServicer):
         options, executor_name = solving.options_from_message(request.options)
         executor = self._executors.choose(executor_name)
 
-        def work(model: Model) -> tuple[Change, pb.SolveResponse]:
+        def work(model: Model) -> Done[pb.SolveResponse]:
             edited = apply_edits(model, map(models.edit_from_message, request.edits))
             try:
                 result, solved = copy.solver().solve(options, executor=executor, cancel=cancel)
             except BaseException:
                 model.apply(edited.reversed())
                 raise
-            _SOLVES.labels(result.status).inc()
+            _count(result.status, result.residuals)
             response = pb.SolveResponse(outcome=solving.result_to_message(result))
-            return _as_one(edited, solved), response
+            return Done(_as_one(edited, solved), response, asked=edited)
 
         return copy.write(Write(request, pb.SolveResponse, work, ended))
 
@@ -120,6 +131,12 @@ class Solves(SolveServiceServicer):
         finally:
             self._places.release()
             _SECONDS.observe(time.perf_counter() - start)
+
+
+def _count(status: str, residuals: Mapping[str, float]) -> None:
+    _SOLVES.labels(status).inc()
+    for priority, residual in residuals.items():
+        _RESIDUALS.labels(priority).observe(residual)
 
 
 def _cancellations(context: grpc.ServicerContext) -> tuple[threading.Event, Cancel]:
