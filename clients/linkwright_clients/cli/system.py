@@ -6,10 +6,11 @@ help, from the one table of settings.
 
 import os
 import sys
+from typing import Annotated
 
-from typer import Context
+from typer import Context, Exit, Option
 
-from linkwright_clients.cli.app import app, guarded
+from linkwright_clients.cli.app import DEFAULT_SERVER, Server, app, command, guarded
 
 _OWN_FLAGS = {"allow_extra_args": True, "ignore_unknown_options": True, "help_option_names": []}
 
@@ -21,6 +22,21 @@ def up(context: Context) -> None:
     from linkwright_clients.commands.up import up
 
     up(context.args)
+
+
+@command
+def status(
+    server: Server = DEFAULT_SERVER,
+    as_json: Annotated[bool, Option("--json", help="Print JSON, for programs.")] = False,
+) -> None:
+    """Show the health of each part, and what to do about a sick one.
+
+    The exit status is 1 if a part is down.
+    """
+    from linkwright_clients.commands.status import status
+
+    if not status(server, as_json):
+        raise Exit(1)
 
 
 @app.command(context_settings=_OWN_FLAGS)
