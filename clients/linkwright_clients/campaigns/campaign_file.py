@@ -13,6 +13,7 @@ from linkwright.formats.yaml_tree import Node, read_yaml
 from linkwright.motion.task import load_task
 from linkwright.motion.trajectory import ColumnLimits, Trajectory
 from linkwright_api.campaigns import DEEPEST_STEPS, MOST_ROUNDS, MOST_STEPS, SENSES, VERSION
+from linkwright_api.models import model_of, model_to_json
 from linkwright_api.motions import MOST_TRAJECTORY_VALUES, trajectory_to_message
 from linkwright_api.v1.campaign_pb2 import CampaignPlan, CampaignStep
 from linkwright_clients.campaigns.conditions import read_condition, read_sense
@@ -168,27 +169,28 @@ class _Reader:
         """Add a file's motion to the plan, once, and return its index."""
         path = node.file(kind)
         if (kind, path) not in self._indices:
-            trajectory = self._load(node, kind, path)
+            trajectory, model_json = self._load(node, kind, path)
             self._value_count += trajectory.positions.size
             if self._value_count > MOST_TRAJECTORY_VALUES:
                 raise node.error(
                     f"the motions hold more than the limit of {MOST_TRAJECTORY_VALUES:,} values"
                 )
-            self._indices[kind, path] = len(self.plan.trajectories)
-            self.plan.trajectories.append(trajectory_to_message(trajectory))
+            self._indices[kind, path] = len(self.plan.paths)
+            self.plan.paths.add(trajectory=trajectory_to_message(trajectory), model_json=model_json)
         return self._indices[kind, path]
 
-    def _load(self, node: Node, kind: str, path: Path) -> Trajectory:
+    def _load(self, node: Node, kind: str, path: Path) -> tuple[Trajectory, bytes]:
         try:
             if kind == "trajectory":
-                return read_trajectory(path, list(self._joints))
-            trajectory = load_task(path).follow()
+                return read_trajectory(path, list(self._joints)), b""
+            task = load_task(path)
+            trajectory = task.follow()
             trajectory.require_converged()
         except FileError as error:
             raise error if error.line else node.error(error) from None
         except MotionError as error:
             raise MotionError(f"{node.path}:{node.line}: in {path.name}, {error}") from None
-        return trajectory
+        return trajectory, model_to_json(model_of(task.robot))
 
 
 def _position(node: Node, joint: str, dimension: Dimension) -> float:

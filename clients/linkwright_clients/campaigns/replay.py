@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,13 @@ LONGEST_REST = 10.0  # In seconds, between two motions.
 _SAME_POSE = 1e-9
 
 
+class _Motion(NamedTuple):
+    start: float  # On the robot's clock.
+    seconds: float
+    stiffness: Floats  # At its start.
+    rows: Floats  # No two neighbours are the same.
+
+
 def replay_plan(path: Path, approach: bool) -> CampaignPlan:
     """Make a plan of each commanded motion, with its stiffness and the rest before it.
 
@@ -27,57 +35,53 @@ def replay_plan(path: Path, approach: bool) -> CampaignPlan:
         path: An MCAP file.
         approach: Whether to begin with a planned move to the first pose.
     """
-    plan = CampaignPlan(version=VERSION)
+    plan, values = CampaignPlan(version=VERSION), 0
     with opened(path) as reader:
-        joints = reader.subject.joints
-        stiffness = np.full(len(joints), np.nan)
-        pose: Floats | None = None
-        rested_from, values = float("inf"), 0
-        for index, (first, motion) in enumerate(_motions(reader)):
-            assert motion.times is not None
-            steps = []
-            if (rest := first.clock - rested_from) > 0:
-                steps.append(CampaignStep(wait=min(rest, LONGEST_REST)))
-            wanted = np.array(first.stiffness or [np.nan] * len(joints))
-            if not np.array_equal(wanted, stiffness, equal_nan=True):
-                change = CampaignStep.JointValues(joints=dict(zip(joints, wanted, strict=True)))
-                steps.append(CampaignStep(stiffness=change))
-            # After a fault, a robot goes on from where it was found, not from its last command.
-            if approach if pose is None else np.abs(motion.positions[0] - pose).max() > _SAME_POSE:
-                steps.append(CampaignStep(motion=CampaignStep.Motion(approach=index)))
-            follow = CampaignStep.Motion(follow=index, least_seconds=motion.times[-1])
-            for step in (*steps, CampaignStep(motion=follow)):
-                step.source = f"{path.name}, motion {index + 1}"
-                plan.steps.append(step)
-            plan.trajectories.append(trajectory_to_message(_without_rests(motion)))
-            stiffness, pose = wanted, motion.positions[-1]
-            rested_from = first.clock + motion.times[-1]
-            if (values := values + motion.positions.size) > MOST_TRAJECTORY_VALUES:
+        joints, before = list(reader.subject.joints), None
+        for index, motion in enumerate(_motions(reader)):
+            if (values := values + motion.rows.size) > MOST_TRAJECTORY_VALUES:
                 raise InputError(
                     f"the motions hold more than the limit of {MOST_TRAJECTORY_VALUES:,} values. "
                     "Fetch a shorter time"
                 )
+            plan.paths.add(trajectory=trajectory_to_message(Trajectory(joints, motion.rows)))
+            for step in _steps(index, motion, before, joints, approach):
+                step.source = f"{path.name}, motion {index + 1}"
+                plan.steps.append(step)
+            before = motion
         if not plan.steps:
             raise InputError("the recording holds no motion")
     return plan
 
 
-def _motions(reader: RecordingReader) -> Iterator[tuple[RecordedCommand, Trajectory]]:
+def _steps(
+    index: int, motion: _Motion, before: _Motion | None, joints: list[str], approach: bool
+) -> Iterator[CampaignStep]:
+    stiffness = before.stiffness if before else np.full(len(joints), np.nan)
+    if not np.array_equal(motion.stiffness, stiffness, equal_nan=True):
+        values = dict(zip(joints, motion.stiffness, strict=True))
+        yield CampaignStep(stiffness=CampaignStep.JointValues(joints=values))
+    if before and (rest := motion.start - before.start - before.seconds) > 0:
+        yield CampaignStep(wait=min(rest, LONGEST_REST))
+    # After a fault, a robot goes on from where it was found, and not from its last command.
+    if np.abs(motion.rows[0] - before.rows[-1]).max() > _SAME_POSE if before else approach:
+        yield CampaignStep(motion=CampaignStep.Motion(approach=index))
+    yield CampaignStep(motion=CampaignStep.Motion(follow=index, least_seconds=motion.seconds))
+
+
+def _motions(reader: RecordingReader) -> Iterator[_Motion]:
+    joints = reader.subject.joints
     commands = (RecordedCommand.FromString(e.data) for e in reader.entries() if e.topic == COMMANDS)
-    for motion, ticks in groupby(commands, lambda command: command.motion):
-        if not motion:
-            continue
-        first, rows = next(ticks), Rows(reader.subject.joints)
-        if len(first.stiffness) not in (0, len(reader.subject.joints)):
+    for number, ticks in groupby(commands, lambda command: command.motion):
+        first, rows = next(ticks), Rows(joints)
+        if len(first.stiffness) not in (0, len(joints)):
             raise InputError("the recording is damaged: a message does not fit its joints")
-        rows.add(first.clock, first.positions[:], first.base[:])
+        rows.add(first.clock, first.positions[:], [])
         for tick in ticks:
-            rows.add(tick.clock, tick.positions[:], tick.base[:])
-        yield first, rows.trajectory()
-
-
-def _without_rests(motion: Trajectory) -> Trajectory:
-    rows = motion.positions if motion.base is None else np.hstack([motion.positions, motion.base])
-    moves = np.append(True, np.diff(rows, axis=0).any(axis=1))
-    base = None if motion.base is None else motion.base[moves]
-    return Trajectory(motion.joint_names, motion.positions[moves], base)
+            rows.add(tick.clock, tick.positions[:], [])
+        commanded = rows.trajectory()
+        assert commanded.times is not None
+        moves = np.append(True, np.diff(commanded.positions, axis=0).any(axis=1))
+        if number and moves[1:].any():
+            stiffness = np.array(first.stiffness[:] or [np.nan] * len(joints))
+            yield _Motion(first.clock, commanded.times[-1], stiffness, commanded.positions[moves])

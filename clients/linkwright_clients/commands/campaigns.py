@@ -4,11 +4,12 @@ import json
 import shlex
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 
-from linkwright.errors import InputError, MotionError
+from linkwright.errors import InputError, MotionError, ServiceError
 from linkwright_clients.campaigns.campaign import Campaign, CampaignStatus, CampaignVerdict
 from linkwright_clients.campaigns.words import facts, log_line, moment, span
 from linkwright_clients.commands.files import check_writable
@@ -121,9 +122,10 @@ def _watch(campaign: Campaign, seen: int, must_complete: bool = True) -> None:
     try:
         while True:
             status = campaign.status()
-            for event in campaign.log(seen):
-                say(log_line(event))
-                seen = event.number
+            with suppress(ServiceError):  # The log needs Redis, and the status says if it is down.
+                for event in campaign.log(seen):
+                    say(log_line(event))
+                    seen = event.number
             if status.state not in ("running", "confirming"):
                 break
             if status.state == "confirming" and asked != status.steps_done:

@@ -27,9 +27,35 @@ class CampaignPlan(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class Path(_message.Message):
+        """A motion that steps can follow."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        TRAJECTORY_FIELD_NUMBER: _builtins.int
+        MODEL_JSON_FIELD_NUMBER: _builtins.int
+        model_json: _builtins.bytes
+        """The model that it was solved in, if any, whose closures and locked links it must keep."""
+        @_builtins.property
+        def trajectory(self) -> _common_pb2.Trajectory:
+            """A column for each of the robot's joints. Times are ignored."""
+
+        def __init__(
+            self,
+            *,
+            trajectory: _common_pb2.Trajectory | None = ...,
+            model_json: _builtins.bytes = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["trajectory", b"trajectory"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["model_json", b"model_json", "trajectory", b"trajectory"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     VERSION_FIELD_NUMBER: _builtins.int
     STEPS_FIELD_NUMBER: _builtins.int
-    TRAJECTORIES_FIELD_NUMBER: _builtins.int
+    PATHS_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     """The version of this format, which is 1."""
     @_builtins.property
@@ -37,19 +63,19 @@ class CampaignPlan(_message.Message):
         """In order."""
 
     @_builtins.property
-    def trajectories(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Trajectory]:
-        """What the steps refer to by index. Times are ignored."""
+    def paths(self) -> _containers.RepeatedCompositeFieldContainer[Global___CampaignPlan.Path]:
+        """What the steps refer to by index."""
 
     def __init__(
         self,
         *,
         version: _builtins.int = ...,
         steps: _abc.Iterable[Global___CampaignStep] | None = ...,
-        trajectories: _abc.Iterable[_common_pb2.Trajectory] | None = ...,
+        paths: _abc.Iterable[Global___CampaignPlan.Path] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["steps", b"steps", "trajectories", b"trajectories", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["paths", b"paths", "steps", b"steps", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -115,16 +141,16 @@ class CampaignStep(_message.Message):
         SPEED_FIELD_NUMBER: _builtins.int
         LEAST_SECONDS_FIELD_NUMBER: _builtins.int
         follow: _builtins.int
-        """Follows the trajectory of this index, which must start where the robot then is."""
+        """Follows the path of this index, which must start where the robot then is."""
         approach: _builtins.int
-        """A planned move to the start of the trajectory of this index."""
+        """A planned move to the start of the path of this index."""
         speed: _builtins.float
         """The share of full speed, up to 1. Unset means 1."""
         least_seconds: _builtins.float
         """The motion is slowed further, if it would take less time than this."""
         @_builtins.property
         def move(self) -> Global___CampaignStep.JointValues:
-            """A planned move to these positions. The other joints stay where the campaign put them."""
+            """A planned move to these positions. Other joints move only to keep a loop closed."""
 
         def __init__(
             self,

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!linkwright_api/v1/recording.proto\x12\x11linkwright_api.v1\"d\n\x0fRecordedCommand\x12\r\n\x05\x63lock\x18\x01 \x01(\x01\x12\x0e\n\x06motion\x18\x02 \x01(\x04\x12\x11\n\tpositions\x18\x03 \x03(\x01\x12\x0c\n\x04\x62\x61se\x18\x04 \x03(\x01\x12\x11\n\tstiffness\x18\x05 \x03(\x01\"\xc6\x01\n\x10RecordedFeedback\x12\r\n\x05\x63lock\x18\x01 \x01(\x01\x12\x11\n\tpositions\x18\x02 \x03(\x01\x12\x0f\n\x07\x65\x66\x66orts\x18\x03 \x03(\x01\x12\x41\n\x07signals\x18\x04 \x03(\x0b\x32\x30.linkwright_api.v1.RecordedFeedback.SignalsEntry\x12\x0c\n\x04\x62\x61se\x18\x05 \x03(\x01\x1a.\n\x0cSignalsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"=\n\rRecordedEvent\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x0c\n\x04text\x18\x02 \x01(\t\x12\x10\n\x08operator\x18\x03 \x01(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!linkwright_api/v1/recording.proto\x12\x11linkwright_api.v1\"V\n\x0fRecordedCommand\x12\r\n\x05\x63lock\x18\x01 \x01(\x01\x12\x0e\n\x06motion\x18\x02 \x01(\x04\x12\x11\n\tpositions\x18\x03 \x03(\x01\x12\x11\n\tstiffness\x18\x04 \x03(\x01\"\xc6\x01\n\x10RecordedFeedback\x12\r\n\x05\x63lock\x18\x01 \x01(\x01\x12\x11\n\tpositions\x18\x02 \x03(\x01\x12\x0f\n\x07\x65\x66\x66orts\x18\x03 \x03(\x01\x12\x41\n\x07signals\x18\x04 \x03(\x0b\x32\x30.linkwright_api.v1.RecordedFeedback.SignalsEntry\x12\x0c\n\x04\x62\x61se\x18\x05 \x03(\x01\x1a.\n\x0cSignalsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"=\n\rRecordedEvent\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x0c\n\x04text\x18\x02 \x01(\t\x12\x10\n\x08operator\x18\x03 \x01(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,11 +34,11 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RECORDEDFEEDBACK_SIGNALSENTRY']._loaded_options = None
   _globals['_RECORDEDFEEDBACK_SIGNALSENTRY']._serialized_options = b'8\001'
   _globals['_RECORDEDCOMMAND']._serialized_start=56
-  _globals['_RECORDEDCOMMAND']._serialized_end=156
-  _globals['_RECORDEDFEEDBACK']._serialized_start=159
-  _globals['_RECORDEDFEEDBACK']._serialized_end=357
-  _globals['_RECORDEDFEEDBACK_SIGNALSENTRY']._serialized_start=311
-  _globals['_RECORDEDFEEDBACK_SIGNALSENTRY']._serialized_end=357
-  _globals['_RECORDEDEVENT']._serialized_start=359
-  _globals['_RECORDEDEVENT']._serialized_end=420
+  _globals['_RECORDEDCOMMAND']._serialized_end=142
+  _globals['_RECORDEDFEEDBACK']._serialized_start=145
+  _globals['_RECORDEDFEEDBACK']._serialized_end=343
+  _globals['_RECORDEDFEEDBACK_SIGNALSENTRY']._serialized_start=297
+  _globals['_RECORDEDFEEDBACK_SIGNALSENTRY']._serialized_end=343
+  _globals['_RECORDEDEVENT']._serialized_start=345
+  _globals['_RECORDEDEVENT']._serialized_end=406
 # @@protoc_insertion_point(module_scope)

@@ -31,7 +31,6 @@ class RecordedCommand(_message.Message):
     CLOCK_FIELD_NUMBER: _builtins.int
     MOTION_FIELD_NUMBER: _builtins.int
     POSITIONS_FIELD_NUMBER: _builtins.int
-    BASE_FIELD_NUMBER: _builtins.int
     STIFFNESS_FIELD_NUMBER: _builtins.int
     clock: _builtins.float
     """The robot's own clock in seconds, which a speedup hurries. Only differences have a meaning."""
@@ -40,10 +39,6 @@ class RecordedCommand(_message.Message):
     @_builtins.property
     def positions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """One for each joint."""
-
-    @_builtins.property
-    def base(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """A floating robot's root link as planned: x, y, z, qx, qy, qz, qw."""
 
     @_builtins.property
     def stiffness(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
@@ -55,12 +50,11 @@ class RecordedCommand(_message.Message):
         clock: _builtins.float = ...,
         motion: _builtins.int = ...,
         positions: _abc.Iterable[_builtins.float] | None = ...,
-        base: _abc.Iterable[_builtins.float] | None = ...,
         stiffness: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["base", b"base", "clock", b"clock", "motion", b"motion", "positions", b"positions", "stiffness", b"stiffness"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["clock", b"clock", "motion", b"motion", "positions", b"positions", "stiffness", b"stiffness"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -113,7 +107,7 @@ class RecordedFeedback(_message.Message):
 
     @_builtins.property
     def base(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """A floating robot's root link, as planned where the robot does not report it."""
+        """A floating robot's x, y, z, qx, qy, qz and qw, as planned where it does not report them."""
 
     def __init__(
         self,
@@ -142,7 +136,7 @@ class RecordedEvent(_message.Message):
     TEXT_FIELD_NUMBER: _builtins.int
     OPERATOR_FIELD_NUMBER: _builtins.int
     kind: _builtins.str
-    """One word that a program can act on."""
+    """A few fixed words that a program can act on."""
     text: _builtins.str
     """What a person reads."""
     operator: _builtins.str

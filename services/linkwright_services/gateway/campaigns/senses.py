@@ -49,8 +49,6 @@ class Senses:
                 return all(verdicts) if part.HasField("all") else any(verdicts)
             bounds, value, name = part.range, self.read(part.range.sense), named(part.range.sense)
             if bounds.minus:
-                if bounds.minus not in measurements:
-                    raise MotionError(f"{bounds.minus!r} was not measured, as its step was skipped")
                 value, name = value - measurements[bounds.minus], f"{name} minus {bounds.minus}"
             readings[name] = value
             is_above = not bounds.HasField("above") or value > bounds.above

@@ -17,7 +17,10 @@ local stored = redis.call('HGET', campaign, 'revision')
 if stored and tonumber(stored) >= tonumber(revision) then return end
 redis.call('SADD', names, name)
 redis.call('HSET', campaign, 'revision', revision, 'progress', progress)
-if plan ~= '' then redis.call('HSET', campaign, 'plan', plan) end
+if plan ~= '' then
+    redis.call('HSET', campaign, 'plan', plan)
+    redis.call('DEL', log)
+end
 if is_final == '1' then redis.call('HDEL', campaign, 'plan') end
 for i = 7, #ARGV, 2 do  -- An entry that is there already is refused.
     redis.pcall('XADD', log, 'MAXLEN', entries, ARGV[i] .. '-0', 'event', ARGV[i + 1])

@@ -1,0 +1,119 @@
+"""The checked and timed path of each of a campaign's motions."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from linkwright.checks import Floats
+from linkwright.errors import MotionError
+from linkwright.local import from_model
+from linkwright.motion.columns import columns_of
+from linkwright.linkage.catalog import COORDINATES
+from linkwright.motion.trajectory import Trajectory
+from linkwright_api.campaigns import SLOWEST_SPEED
+from linkwright_api.models import model_from_json
+from linkwright_api.motions import trajectory_from_message
+from linkwright_api.v1.campaign_pb2 import CampaignPlan, CampaignStep
+from linkwright_services.gateway.admission import Admitted, Rules, Stance, worst_gap
+from linkwright_services.gateway.approach import only_with, plan_approach
+
+_KEPT_PATHS = 128
+_STEP = 0.01  # Of a solved move, in metres or radians.
+_MOST_STEPS = 10_000
+
+Pose = tuple[float, ...]  # One position for each joint.
+
+
+class Leg(NamedTuple):
+    """One motion from one pose. `speed` is a share of the timed speed."""
+
+    admitted: Admitted
+    start: Pose
+    end: Pose
+    speed: float
+
+    @property
+    def seconds(self) -> float:
+        """How long it takes."""
+        return self.admitted.path.duration / self.speed
+
+
+class Routes:
+    """A motion's path depends on the plan alone, so it is the same after a restart."""
+
+    def __init__(self, rules: Rules, plan: CampaignPlan) -> None:
+        self.rules, self._plan = rules, plan
+        self._admit: Callable[[int], Admitted] = lru_cache(_KEPT_PATHS)(self._admitted)
+        self._move: Callable[[Pose, Pose], Admitted] = lru_cache(_KEPT_PATHS)(self._planned)
+
+    def leg(self, motion: CampaignStep.Motion, pose: Pose) -> Leg:
+        """Check and time a motion for a robot that the plan has at `pose`."""
+        if motion.HasField("follow"):
+            admitted = self._admit(motion.follow)
+        elif motion.HasField("approach"):
+            admitted = self._move(pose, _ends(self._admit(motion.approach))[0])
+        else:
+            goal = np.array(pose)
+            columns = [self.rules.column(joint) for joint in motion.move.joints]
+            goal[columns] = [motion.move.joints[joint] for joint in motion.move.joints]
+            if worst_gap(self.rules.closures(None, False), goal[None]):
+                admitted = self._solved(np.array(pose), goal, sorted(columns))
+            else:
+                admitted = self._move(pose, tuple(goal.tolist()))
+        speed = motion.speed if motion.HasField("speed") else 1.0
+        if motion.least_seconds:
+            speed = min(speed, admitted.path.duration / motion.least_seconds)
+        return Leg(admitted, *_ends(admitted), max(speed, SLOWEST_SPEED))
+
+    def approach(self, stance: Stance, goal: Pose) -> Admitted:
+        """Plan a move from where a robot rests."""
+        return plan_approach(self.rules, stance, self._row(goal))
+
+    def require_at(self, stance: Stance, pose: Pose) -> None:
+        """Raise a `MotionError` unless a robot could start a motion at a pose."""
+        self.rules.lead_in(stance, self._row(pose))
+
+    def _row(self, pose: Pose) -> Trajectory:
+        return Trajectory(self.rules.names, np.array([pose]))
+
+    def _admitted(self, index: int) -> Admitted:
+        path = self._plan.paths[index]
+        model = model_from_json(path.model_json) if path.model_json else None
+        return self.rules.admit(trajectory_from_message(path.trajectory), model)
+
+    def _planned(self, start: Pose, goal: Pose) -> Admitted:
+        return self.approach(resting_at(start), goal)
+
+    def _solved(self, start: Floats, goal: Floats, driven: list[int]) -> Admitted:
+        """Drive some joints in a line, and have the solver keep the robot's loops closed."""
+        rules = self.rules
+        rules.check_limits(np.array([start, goal]))
+        model = only_with(rules.model, rules.closures(None, False)[0].constraints)
+        model.put(model.header._replace(gravity=(0.0, 0.0, 0.0)))
+        steps = min(ceil(np.abs(goal - start).max() / _STEP), _MOST_STEPS)
+        line = np.linspace(start, goal, steps + 1)
+        targets: dict[str, dict[str, Floats]] = {}
+        for name, joint, index in columns_of(model):
+            six = list(model.read(("joint", joint.name)))
+            six[index] = start[column := rules.column(name)]
+            model.write(("joint", joint.name), six)
+            if column in driven:
+                targets.setdefault(joint.name, {})[COORDINATES[index]] = line[:, column]
+        solved = from_model(model).follow(joints=targets)
+        if solved.failed_step is not None:
+            raise MotionError("the robot's loops cannot stay closed all along this move")
+        return rules.admit(Trajectory(solved.joint_names, solved.positions))
+
+
+def resting_at(pose: Pose) -> Stance:
+    """Return the stance of a robot that is exactly at a pose."""
+    return Stance(np.array(pose), np.array(pose), None)
+
+
+def _ends(admitted: Admitted) -> tuple[Pose, Pose]:
+    path = admitted.path
+    start, end = path.sample(np.array([0.0, path.duration])).positions.tolist()
+    return tuple(start), tuple(end)
