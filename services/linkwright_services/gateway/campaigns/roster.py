@@ -1,0 +1,181 @@
+"""All the campaigns of a gateway."""
+
+import logging
+import threading
+from collections import Counter
+from contextlib import suppress
+
+import redis
+from google.protobuf.message import DecodeError
+
+from linkwright.checks import as_name
+from linkwright.errors import ConflictError, InputError, LinkwrightError, ServiceError, unknown_name
+from linkwright_api.campaigns import FINAL_STATES, STATES
+from linkwright_api.v1.campaign_pb2 import CampaignPlan, CampaignProgress, CampaignStatus
+from linkwright_services.gateway.campaigns import metrics
+from linkwright_services.gateway.campaigns.campaign import Campaign
+from linkwright_services.gateway.campaigns.check import Outcome, check_campaign
+from linkwright_services.gateway.campaigns.control import Interruption
+from linkwright_services.gateway.campaigns.journal import PROGRESS_VERSION, Journal
+from linkwright_services.gateway.campaigns.program import Program
+from linkwright_services.gateway.campaigns.routes import Routes
+from linkwright_services.gateway.campaigns.store import CampaignStore
+from linkwright_services.gateway.fleet import Fleet
+from linkwright_services.gateway.recording.recorder import Recorder
+
+KEPT_ENDED = 200
+MOST_UNFINISHED = 200
+_CHORE_SECONDS = 0.25
+
+_log = logging.getLogger(__name__)
+
+
+class Roster:
+    """Finds campaigns by name. It takes in the stored ones as soon as Redis answers."""
+
+    def __init__(self, fleet: Fleet, store: CampaignStore, recorder: Recorder) -> None:
+        self._fleet, self._store, self._recorder = fleet, store, recorder
+        self._campaigns: dict[str, Campaign] = {}
+        self._unreadable: dict[str, str] = {}  # Why, by name.
+        self._is_loaded = False
+        self._lock = threading.RLock()  # For loading, adding and removing.
+        self._closed = threading.Event()
+        self._chores = threading.Thread(target=self._do_chores, name="campaigns", daemon=True)
+        self._chores.start()
+
+    def get(self, name: str) -> Campaign:
+        """Return the campaign of that name."""
+        self._load()
+        if campaign := self._campaigns.get(name):
+            return campaign
+        if why := self._unreadable.get(name):
+            raise InputError(f"campaign {name!r} is left untouched: {why}")
+        raise unknown_name("campaign", name, list(self._campaigns))
+
+    def statuses(self) -> list[CampaignStatus]:
+        """Say how each stands, oldest first."""
+        self._load()
+        found = [campaign.journal.status() for campaign in list(self._campaigns.values())]
+        return sorted(found, key=lambda status: status.started.ToNanoseconds())
+
+    def start(
+        self,
+        status: CampaignStatus,
+        plan: CampaignPlan,
+        dry_run: bool,
+        cancelled: threading.Event,
+    ) -> Outcome:
+        """Check a plan, and run it with the name, robot, operator and speedup of `status`."""
+        as_name(status.name, "the name of a campaign")
+        program, robot = Program(plan), self._fleet.get(status.robot)
+        robot.checked_speedup(status.speedup)
+        self._require_room(status)
+        if lease := robot.lease:
+            raise ConflictError(f"{lease.holder!r} holds the lease of robot {robot.name!r}")
+        stance, routes = robot.stance(), Routes(robot.rules, plan)
+        outcome = check_campaign(program, robot, routes, stance, cancelled)
+        if dry_run:
+            return outcome
+        status.state = CampaignStatus.STATE_RUNNING
+        status.most_motions, status.most_seconds = outcome.motions, outcome.seconds
+        status.started.GetCurrentTime()
+        progress = CampaignProgress(
+            version=PROGRESS_VERSION,
+            status=status,
+            joint_names=robot.rules.names,
+            planned=robot.rules.origin(stance).tolist(),
+        )
+        campaign = self._campaign(progress, program)
+        with self._lock:
+            self._require_room(status)
+            if self._closed.is_set() or cancelled.is_set():
+                raise ServiceError("the gateway is shutting down, or the call was cancelled")
+            campaign.start(robot, routes, status.operator)
+            self._campaigns[status.name] = campaign
+        return outcome
+
+    def resume(self, name: str, choice: str | None, operator: str) -> None:
+        """Resume a campaign on its robot."""
+        campaign = self.get(name)
+        campaign.resume(self._fleet.get(campaign.journal.robot), choice, operator)
+
+    def close(self) -> None:
+        """Pause every campaign, and write where it is."""
+        self._closed.set()
+        shutdown = Interruption("restart", "the gateway was shut down")
+        campaigns = list(self._campaigns.values())
+        for campaign in campaigns:
+            campaign.brake(shutdown)
+        for campaign in campaigns:
+            with suppress(LinkwrightError):
+                campaign.interrupt(shutdown)
+
+    def _require_room(self, new: CampaignStatus) -> None:
+        unfinished = [s for s in self.statuses() if STATES[s.state] not in FINAL_STATES]
+        if new.name in self._campaigns or new.name in self._unreadable:
+            raise ConflictError(f"there is a campaign named {new.name!r} already")
+        for other in unfinished:
+            if other.robot == new.robot:
+                raise ConflictError(
+                    f"robot {new.robot!r} has the campaign {other.name!r}, which is "
+                    f"{STATES[other.state]}. Let it end, or abort it."
+                )
+        if len(unfinished) >= MOST_UNFINISHED:
+            raise ConflictError(f"{MOST_UNFINISHED} campaigns are unfinished, which is the limit")
+
+    def _campaign(self, progress: CampaignProgress, program: Program | None) -> Campaign:
+        return Campaign(Journal(progress, self._store, self._fleet.feed), program, self._recorder)
+
+    def _load(self) -> None:
+        if self._is_loaded:
+            return
+        stored = list(self._store.load())
+        with self._lock:
+            for name, progress, plan in () if self._is_loaded else stored:
+                try:
+                    self._campaigns[name] = self._revive(progress, plan)
+                except (InputError, DecodeError) as error:
+                    _log.error("campaign %r is left untouched: %s", name, error)
+                    self._unreadable[name] = str(error)
+            self._is_loaded = True
+
+    def _revive(self, stored: bytes, plan: bytes) -> Campaign:
+        progress = CampaignProgress.FromString(stored)
+        if progress.version != PROGRESS_VERSION or progress.status.state not in STATES:
+            raise InputError(
+                f"its progress is of format version {progress.version}, and this gateway reads "
+                f"version {PROGRESS_VERSION}"
+            )
+        state = STATES[progress.status.state]
+        if state in FINAL_STATES:
+            return self._campaign(progress, None)
+        campaign = self._campaign(progress, Program(CampaignPlan.FromString(plan)))
+        if state != "paused":
+            reason = "the gateway was restarted while it ran"
+            campaign.settle(Interruption("restart", reason), saves=False)
+        return campaign
+
+    def _do_chores(self) -> None:
+        while not self._closed.wait(_CHORE_SECONDS):
+            with suppress(redis.RedisError):
+                self._load()
+                self._update_metrics()
+                self._save_and_trim()
+
+    def _save_and_trim(self) -> None:
+        for campaign in list(self._campaigns.values()):
+            if not campaign.journal.is_saved and campaign.journal.state != "running":
+                campaign.journal.save()
+        ended = [s for s in self.statuses() if STATES[s.state] in FINAL_STATES]
+        for status in sorted(ended, key=lambda s: s.updated.ToNanoseconds())[:-KEPT_ENDED]:
+            self._store.delete(status.name)
+            with self._lock:
+                del self._campaigns[status.name]
+
+    def _update_metrics(self) -> None:
+        statuses = self.statuses()
+        counts = Counter(STATES[status.state] for status in statuses)
+        for state in STATES.values():
+            metrics.CAMPAIGNS.labels(state).set(counts[state])
+        unfinished = [s for s in statuses if STATES[s.state] not in FINAL_STATES]
+        metrics.MOTIONS_LEFT.set(sum(s.most_motions - s.motions_done for s in unfinished))
