@@ -7,13 +7,14 @@ from typing import Literal
 
 from linkwright.checks import Floats
 from linkwright.errors import ConflictError
-from linkwright_api.robots import LONGEST_LEASE_SECONDS, RobotState, StopReason
+from linkwright_api.robots import RobotState, StopReason
 from linkwright_services.gateway.admission import Admitted
 from linkwright_services.gateway.motion import Motion
 from linkwright_services.gateway.recording.recorder import Recorder
 from linkwright_services.gateway.robot import Robot
 from linkwright_services.gateway.warp import TICK_SECONDS
 
+_LEASE_SECONDS = 60.0  # Long enough to time a large motion in.
 _WATCH_SECONDS = 0.05
 _LEASE_LOST = (StopReason.LEASE_TAKEN, StopReason.LEASE_LAPSED)
 
@@ -64,7 +65,7 @@ class Control:
 
     def __init__(self, robot: Robot, campaign: str, speedup: float, recorder: Recorder) -> None:
         self.robot, self._speedup, self._recorder = robot, speedup, recorder
-        self.lease = robot.acquire(f"campaign {campaign}", seconds=LONGEST_LEASE_SECONDS)
+        self.lease = robot.acquire(f"campaign {campaign}", seconds=_LEASE_SECONDS)
         self.motion: Motion | None = None
         self.interruption: Interruption | None = None
         self._interrupted = threading.Event()
