@@ -13,7 +13,7 @@ sequences:
     - {name: Stiffen, stiffness: {right_hip_pitch: usual}}
 
 steps:
-  - {name: Approach, task: approach.yaml, approach: true}
+  - {name: Approach, task: approach.yaml}
   - {name: Soften, stiffness: {right_hip_pitch: 5.6}}
   - {name: Probe 1, move: {right_hip_pitch: -86 deg}}
   - wait: 0.5 s

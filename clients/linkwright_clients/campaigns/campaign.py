@@ -115,8 +115,9 @@ class Campaign:
         Raises:
             ConflictError: The robot's place in the step is not certain, and `step` must be given.
         """
-        choice = None if step is None else _CHOICES[as_choice(step, "way to resume", _CHOICES)]
-        service, request = self._service, pb.ResumeCampaignRequest(name=self.name, choice=choice)
+        service, request = self._service, pb.ResumeCampaignRequest(name=self.name)
+        if step is not None:
+            request.choice = _CHOICES[as_choice(step, "way to resume", _CHOICES)]
         response = service.call(service.stub.ResumeCampaign, request, may_repeat=False)
         return status_from_message(response.status)
 

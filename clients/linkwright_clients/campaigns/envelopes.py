@@ -40,11 +40,11 @@ class Envelope:
 
     def spans(self) -> Floats:
         """Return how far each column ranges."""
-        return np.nan_to_num(np.fmax.reduce(self.high) - np.fmin.reduce(self.low))
+        return np.asarray(np.nan_to_num(np.fmax.reduce(self.high) - np.fmin.reduce(self.low)))
 
     def peaks(self) -> Floats:
         """Return each column's greatest size."""
-        return np.nan_to_num(np.fmax.reduce(np.fmax(self.high, -self.low)))
+        return np.asarray(np.nan_to_num(np.fmax.reduce(np.fmax(self.high, -self.low))))
 
 
 @dataclass
@@ -66,7 +66,8 @@ def summarize(
     setpoints: Floats | None = None
     for subject, entry in entries:
         if found is None:
-            found = Envelopes(subject.joints, *(Envelope(len(subject.joints)) for _ in range(3)))
+            count = len(subject.joints)
+            found = Envelopes(subject.joints, Envelope(count), Envelope(count), Envelope(count))
         if subject.joints != found.joints:
             continue
         if entry.topic == COMMANDS:

@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import rc_context
@@ -19,7 +19,7 @@ MOST_CURVES = 6
 _LONGEST_LABEL = 28
 _NOISE = 1e-9
 _UNITS = (("hours", 3600.0), ("minutes", 60.0), ("seconds", 1.0))
-_STYLE = {
+_STYLE: Any = {
     "text.parse_math": False,  # A name may hold a dollar sign.
     "font.size": 9,
     "axes.spines.top": False,

@@ -1,7 +1,6 @@
 """Turn a recording into a campaign, so that a replay has a campaign's checks and controls."""
 
 from collections.abc import Iterator
-from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
@@ -71,17 +70,28 @@ def _steps(
 
 def _motions(reader: RecordingReader) -> Iterator[_Motion]:
     joints = reader.subject.joints
-    commands = (RecordedCommand.FromString(e.data) for e in reader.entries() if e.topic == COMMANDS)
-    for number, ticks in groupby(commands, lambda command: command.motion):
-        first, rows = next(ticks), Rows(joints)
+    for first, rows in _runs(reader):
         if len(first.stiffness) not in (0, len(joints)):
             raise InputError("the recording is damaged: a message does not fit its joints")
-        rows.add(first.clock, first.positions[:], [])
-        for tick in ticks:
-            rows.add(tick.clock, tick.positions[:], [])
         commanded = rows.trajectory()
         assert commanded.times is not None
         moves = np.append(True, np.diff(commanded.positions, axis=0).any(axis=1))
-        if number and moves[1:].any():
+        if first.motion and moves[1:].any():
             stiffness = np.array(first.stiffness[:] or [np.nan] * len(joints))
             yield _Motion(first.clock, commanded.times[-1], stiffness, commanded.positions[moves])
+
+
+def _runs(reader: RecordingReader) -> Iterator[tuple[RecordedCommand, Rows]]:
+    """Yield each motion's first command and its rows. A restart begins the clock again."""
+    first, rows, clock = None, Rows(reader.subject.joints), 0.0
+    for entry in reader.entries():
+        if entry.topic != COMMANDS:
+            continue
+        command = RecordedCommand.FromString(entry.data)
+        if first and (command.motion != first.motion or command.clock < clock):
+            yield first, rows
+            first, rows = None, Rows(reader.subject.joints)
+        first, clock = first or command, command.clock
+        rows.add(clock, command.positions[:], [])
+    if first:
+        yield first, rows

@@ -720,6 +720,7 @@ class CampaignProgress(_message.Message):
     REACHED_IS_EXACT_FIELD_NUMBER: _builtins.int
     STIFFNESS_FIELD_NUMBER: _builtins.int
     EVENTS_FIELD_NUMBER: _builtins.int
+    GATEWAY_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     """The version of this format, which is 1."""
     revision: _builtins.int
@@ -732,6 +733,8 @@ class CampaignProgress(_message.Message):
     """Whether no more than `reached` was done. After a crash, that is unknown."""
     events: _builtins.int
     """The number of the latest entry in its log."""
+    gateway: _builtins.str
+    """The id of the gateway that has it. It goes with its robot to one that adopts that."""
     @_builtins.property
     def status(self) -> Global___CampaignStatus:
         """What clients see."""
@@ -766,10 +769,11 @@ class CampaignProgress(_message.Message):
         reached_is_exact: _builtins.bool = ...,
         stiffness: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         events: _builtins.int = ...,
+        gateway: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["status", b"status"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["events", b"events", "instruction", b"instruction", "joint_names", b"joint_names", "planned", b"planned", "reached", b"reached", "reached_is_exact", b"reached_is_exact", "revision", b"revision", "sensed", b"sensed", "status", b"status", "stiffness", b"stiffness", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["events", b"events", "gateway", b"gateway", "instruction", b"instruction", "joint_names", b"joint_names", "planned", b"planned", "reached", b"reached", "reached_is_exact", b"reached_is_exact", "revision", b"revision", "sensed", b"sensed", "status", b"status", "stiffness", b"stiffness", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

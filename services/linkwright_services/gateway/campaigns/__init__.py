@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 
 import grpc
-import redis
 
 from linkwright.errors import LinkwrightError
 from linkwright_api import data_folder
@@ -30,7 +29,7 @@ def serve_campaigns(
     def joints_of(robot: str) -> Sequence[str]:
         try:
             return fleet.get(robot).rules.names
-        except (LinkwrightError, redis.RedisError):
+        except LinkwrightError:
             return ()
 
     archive = Archive(settings.folder / data_folder.RECORDINGS, settings.recordings_megabytes << 20)

@@ -120,7 +120,7 @@ class Campaign:
     def _prepare(
         self, robot: Robot, routes: Routes, choice: str | None, operator: str
     ) -> Admitted | None:
-        """Work out how to go on, and only then change the progress. Return any move to make first."""
+        """Decide how to go on, and only then change the progress. Return any move to make first."""
         program, progress, stance = self._live_program(), self.journal.progress, robot.stance()
         kind, leg, planned = "", None, tuple(progress.planned)
         if progress.instruction < len(program.instructions):
@@ -186,7 +186,7 @@ class Campaign:
         if word in FINAL_STATES:
             self._program = None
         if saves:
-            with suppress(redis.RedisError):  # It is written when Redis is back.
+            with suppress(redis.RedisError, ConflictError):  # It is written when Redis is back.
                 self.journal.save()
 
     def _join(self) -> None:

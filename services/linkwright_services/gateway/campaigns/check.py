@@ -40,7 +40,9 @@ def check_campaign(
     """Raise at the first step that could not be done by a robot that now rests at `stance`."""
     _Wording(program, robot).check(program.plan.steps, frozenset())
     start = tuple(robot.rules.origin(stance).tolist())
-    outcome = _Walk(routes, start, stance, cancelled).through(program.plan.steps, frozenset([start]))
+    outcome = _Walk(routes, start, stance, cancelled).through(
+        program.plan.steps, frozenset([start])
+    )
     if outcome.motions > MOST_MOTIONS:
         raise InputError(f"the campaign has more than the limit of {MOST_MOTIONS:,} motions")
     return outcome
@@ -98,7 +100,9 @@ class _Wording:
             self._senses.read(step.measure.sense)
             self._measurements.add(as_name(step.measure.name, "the name of a measurement"))
             if len(self._measurements) > MOST_MEASUREMENTS:
-                raise InputError(f"there are more measurements than the limit of {MOST_MEASUREMENTS}")
+                raise InputError(
+                    f"there are more measurements than the limit of {MOST_MEASUREMENTS}"
+                )
         else:
             as_name(step.confirm or step.fail, f"the text of a {kind!r} step")
 
@@ -192,7 +196,9 @@ class _Walk:
 
     def _require_start(self, pose: Pose, start: Pose) -> None:
         try:
-            self._routes.require_at(self._stance if pose == self._start else resting_at(pose), start)
+            self._routes.require_at(
+                self._stance if pose == self._start else resting_at(pose), start
+            )
         except MotionError as error:
             problem = str(error).removesuffix(" Approach the start first.")
             raise MotionError(f"{problem} Give the step `approach: true`.") from None
@@ -200,6 +206,6 @@ class _Walk:
     def _canonical(self, pose: Pose) -> Pose:
         gaps = np.abs(np.array(self._known) - pose).max(axis=1, initial=0.0)
         if gaps.min() <= _SAME_POSE:
-            return self._known[gaps.argmin()]
+            return self._known[int(gaps.argmin())]
         self._known = [*self._known[-_POSES_COMPARED:], pose]
         return pose

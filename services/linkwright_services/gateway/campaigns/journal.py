@@ -6,7 +6,8 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from linkwright_api.campaigns import FINAL_STATES, STATES
+from linkwright.errors import ConflictError
+from linkwright_api.campaigns import STATES
 from linkwright_api.v1.campaign_pb2 import (
     CampaignEvent,
     CampaignPlan,
@@ -14,7 +15,7 @@ from linkwright_api.v1.campaign_pb2 import (
     CampaignStatus,
 )
 from linkwright_services.gateway.campaigns.store import LOG_ENTRIES, CampaignStore
-from linkwright_services.gateway.feed import Feed
+from linkwright_services.gateway.fleet import Fleet
 
 PROGRESS_VERSION = 1
 _LONGEST_DETAIL = 2000
@@ -27,8 +28,8 @@ class Journal:
         progress: For the one thread that works on the campaign, which changes it in `changing`.
     """
 
-    def __init__(self, progress: CampaignProgress, store: CampaignStore, feed: Feed) -> None:
-        self.progress, self._store, self._feed = progress, store, feed
+    def __init__(self, progress: CampaignProgress, store: CampaignStore, fleet: Fleet) -> None:
+        self.progress, self._store, self._fleet = progress, store, fleet
         self.name: str = progress.status.name
         self.robot: str = progress.status.robot
         self._saved = progress.revision
@@ -47,6 +48,11 @@ class Journal:
         with self._lock:
             return self._saved == self.progress.revision
 
+    def is_behind(self, revision: int) -> bool:
+        """Tell whether a stored revision is not one of this gateway's."""
+        with self._lock:
+            return revision > self.progress.revision
+
     def status(self) -> CampaignStatus:
         """Return a copy of how it stands."""
         with self._lock:
@@ -57,10 +63,8 @@ class Journal:
         """Make changes that others see, and Redis gets, all together."""
         with self._lock:
             yield self.progress
-            now = time.time_ns()
-            self.progress.status.updated.FromNanoseconds(now)
-            # From the clock, to outrank whatever a start that seemed to fail left under this name.
-            self.progress.revision = max(self.progress.revision + 1, now // 1000)
+            self.progress.status.updated.FromNanoseconds(time.time_ns())
+            self.progress.revision += 1
 
     def note(self, kind: str, detail: str = "", *, seconds: float = 0, operator: str = "") -> None:
         """Add an entry about the present step to the log, and to the robot's recording."""
@@ -77,16 +81,19 @@ class Journal:
             event.time.FromNanoseconds(time.time_ns())
             self._unsaved.append(event)
             text = ": ".join(filter(None, (self.name, event.step, event.detail)))
-            self._feed.tell(self.robot, f"campaign {kind}", text, operator)
+            self._fleet.feed.tell(self.robot, f"campaign {kind}", text, operator)
 
     def save(self, plan: CampaignPlan | None = None) -> None:
         """Write what Redis lacks, or raise a `redis.RedisError`. Only a new one has a `plan`."""
         with self._lock:
             progress = CampaignProgress.FromString(self.progress.SerializeToString())
-            events, is_final = list(self._unsaved), self.state in FINAL_STATES
-        self._store.save(progress, events, plan=plan, is_final=is_final)
+            events = list(self._unsaved)
+        self._fleet.save_poses()  # A simulated robot must not come back behind its campaign.
+        stored = self._store.save(progress, events, plan)
         with self._lock:
             self._saved = max(self._saved, progress.revision)
+            if self.is_behind(stored):
+                raise ConflictError(f"another gateway has taken over campaign {self.name!r}")
             while self._unsaved and self._unsaved[0].number <= progress.events:
                 self._unsaved.popleft()
 

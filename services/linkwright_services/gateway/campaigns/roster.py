@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections import Counter
+from collections.abc import Collection
 from contextlib import suppress
 
 import redis
@@ -26,6 +27,7 @@ from linkwright_services.gateway.recording.recorder import Recorder
 KEPT_ENDED = 200
 MOST_UNFINISHED = 200
 _CHORE_SECONDS = 0.25
+_TAKEOVER_REVISIONS = 10**6  # Outruns whatever the gateway that had a campaign still writes.
 
 _log = logging.getLogger(__name__)
 
@@ -37,7 +39,7 @@ class Roster:
         self._fleet, self._store, self._recorder = fleet, store, recorder
         self._campaigns: dict[str, Campaign] = {}
         self._unreadable: dict[str, str] = {}  # Why, by name.
-        self._is_loaded = False
+        self._loaded_for: object = None  # The fleet's robots, when Redis was last read.
         self._lock = threading.RLock()  # For loading, adding and removing.
         self._closed = threading.Event()
         self._chores = threading.Thread(target=self._do_chores, name="campaigns", daemon=True)
@@ -45,7 +47,8 @@ class Roster:
 
     def get(self, name: str) -> Campaign:
         """Return the campaign of that name."""
-        self._load()
+        if name not in self._campaigns:  # A pause must not wait for Redis.
+            self._load()
         if campaign := self._campaigns.get(name):
             return campaign
         if why := self._unreadable.get(name):
@@ -54,7 +57,8 @@ class Roster:
 
     def statuses(self) -> list[CampaignStatus]:
         """Say how each stands, oldest first."""
-        self._load()
+        if self._loaded_for is None:
+            self._load()
         found = [campaign.journal.status() for campaign in list(self._campaigns.values())]
         return sorted(found, key=lambda status: status.started.ToNanoseconds())
 
@@ -69,6 +73,7 @@ class Roster:
         as_name(status.name, "the name of a campaign")
         program, robot = Program(plan), self._fleet.get(status.robot)
         robot.checked_speedup(status.speedup)
+        self._load()
         self._require_room(status)
         if lease := robot.lease:
             raise ConflictError(f"{lease.holder!r} holds the lease of robot {robot.name!r}")
@@ -81,6 +86,7 @@ class Roster:
         status.started.GetCurrentTime()
         progress = CampaignProgress(
             version=PROGRESS_VERSION,
+            gateway=self._fleet.home.id,
             status=status,
             joint_names=robot.rules.names,
             planned=robot.rules.origin(stance).tolist(),
@@ -90,12 +96,17 @@ class Roster:
             self._require_room(status)
             if self._closed.is_set() or cancelled.is_set():
                 raise ServiceError("the gateway is shutting down, or the call was cancelled")
-            campaign.start(robot, routes, status.operator)
+            try:
+                campaign.start(robot, routes, status.operator)
+            except redis.RedisError:
+                self._loaded_for = None  # If it was stored after all, it comes back paused.
+                raise
             self._campaigns[status.name] = campaign
         return outcome
 
     def resume(self, name: str, choice: str | None, operator: str) -> None:
         """Resume a campaign on its robot."""
+        self._load()
         campaign = self.get(name)
         campaign.resume(self._fleet.get(campaign.journal.robot), choice, operator)
 
@@ -124,43 +135,56 @@ class Roster:
             raise ConflictError(f"{MOST_UNFINISHED} campaigns are unfinished, which is the limit")
 
     def _campaign(self, progress: CampaignProgress, program: Program | None) -> Campaign:
-        return Campaign(Journal(progress, self._store, self._fleet.feed), program, self._recorder)
+        return Campaign(Journal(progress, self._store, self._fleet), program, self._recorder)
 
     def _load(self) -> None:
-        if self._is_loaded:
-            return
-        stored = list(self._store.load())
+        """Take in the stored campaigns: at first, and again when robots have come or gone."""
         with self._lock:
-            for name, progress, plan in () if self._is_loaded else stored:
+            if (robots := self._fleet.robots) is self._loaded_for:
+                return
+            names = {robot.name for robot in robots}
+            for name, stored in self._store.progress().items():
                 try:
-                    self._campaigns[name] = self._revive(progress, plan)
+                    self._take_in(name, CampaignProgress.FromString(stored), names)
                 except (InputError, DecodeError) as error:
-                    _log.error("campaign %r is left untouched: %s", name, error)
+                    if name not in self._unreadable:
+                        _log.error("campaign %r is left untouched: %s", name, error)
                     self._unreadable[name] = str(error)
-            self._is_loaded = True
+            self._loaded_for = robots
 
-    def _revive(self, stored: bytes, plan: bytes) -> Campaign:
-        progress = CampaignProgress.FromString(stored)
+    def _take_in(self, name: str, progress: CampaignProgress, robots: Collection[str]) -> None:
+        if (known := self._campaigns.get(name)) and not known.journal.is_behind(progress.revision):
+            return
+        self._campaigns.pop(name, None)
         if progress.version != PROGRESS_VERSION or progress.status.state not in STATES:
             raise InputError(
                 f"its progress is of format version {progress.version}, and this gateway reads "
                 f"version {PROGRESS_VERSION}"
             )
-        state = STATES[progress.status.state]
-        if state in FINAL_STATES:
-            return self._campaign(progress, None)
-        campaign = self._campaign(progress, Program(CampaignPlan.FromString(plan)))
-        if state != "paused":
-            reason = "the gateway was restarted while it ran"
+        state, is_foreign = STATES[progress.status.state], progress.gateway != self._fleet.home.id
+        if is_foreign and progress.status.robot not in robots:
+            return
+        program = None if state in FINAL_STATES else Program(self._store.plan(name))
+        campaign = self._campaign(progress, program)
+        if program and is_foreign:
+            with campaign.journal.changing():
+                progress.gateway = self._fleet.home.id
+                progress.revision += _TAKEOVER_REVISIONS
+        if program and state != "paused":
+            reason = "its gateway went down while it ran"
             campaign.settle(Interruption("restart", reason), saves=False)
-        return campaign
+        self._campaigns[name] = campaign
 
     def _do_chores(self) -> None:
         while not self._closed.wait(_CHORE_SECONDS):
-            with suppress(redis.RedisError):
-                self._load()
+            try:
                 self._update_metrics()
+                self._load()
                 self._save_and_trim()
+            except redis.RedisError:
+                pass  # The next turn tries again.
+            except ConflictError:
+                self._loaded_for = None
 
     def _save_and_trim(self) -> None:
         for campaign in list(self._campaigns.values()):
@@ -170,10 +194,10 @@ class Roster:
         for status in sorted(ended, key=lambda s: s.updated.ToNanoseconds())[:-KEPT_ENDED]:
             self._store.delete(status.name)
             with self._lock:
-                del self._campaigns[status.name]
+                self._campaigns.pop(status.name, None)
 
     def _update_metrics(self) -> None:
-        statuses = self.statuses()
+        statuses = [campaign.journal.status() for campaign in list(self._campaigns.values())]
         counts = Counter(STATES[status.state] for status in statuses)
         for state in STATES.values():
             metrics.CAMPAIGNS.labels(state).set(counts[state])

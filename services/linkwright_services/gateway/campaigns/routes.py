@@ -9,9 +9,9 @@ import numpy as np
 
 from linkwright.checks import Floats
 from linkwright.errors import MotionError
+from linkwright.linkage.catalog import COORDINATES
 from linkwright.local import from_model
 from linkwright.motion.columns import columns_of
-from linkwright.linkage.catalog import COORDINATES
 from linkwright.motion.trajectory import Trajectory
 from linkwright_api.campaigns import SLOWEST_SPEED
 from linkwright_api.models import model_from_json

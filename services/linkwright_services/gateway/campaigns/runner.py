@@ -40,7 +40,9 @@ class Runner:
         has_begun: Whether it has begun a step, so that `control.motion` is that of the latest.
     """
 
-    def __init__(self, program: Program, routes: Routes, journal: Journal, control: Control) -> None:
+    def __init__(
+        self, program: Program, routes: Routes, journal: Journal, control: Control
+    ) -> None:
         self._program, self._routes = program, routes
         self._journal, self.control = journal, control
         self.answers: dict[int, str] = {}
@@ -49,7 +51,7 @@ class Runner:
         self._round_ends: dict[int, float] = {}
 
     def run(self, approach: Admitted | None) -> None:
-        """Put back the campaign's stiffness, make the approach, and do all the steps that remain."""
+        """Put back the campaign's stiffness, make the approach, and do the steps that remain."""
         journal, control = self._journal, self.control
         self._save()
         if journal.progress.stiffness:
@@ -127,7 +129,10 @@ class Runner:
         due = self._round_ends.get(first, 0.0) + SHORTEST_ROUND_SECONDS
         self.control.idle(max(due - time.monotonic(), 0.0))
         self._round_ends[first] = time.monotonic()
-        is_last, detail = status.rounds[-1] >= repeat.times, f"{status.rounds[-1]} of {repeat.times}"
+        is_last, detail = (
+            status.rounds[-1] >= repeat.times,
+            f"{status.rounds[-1]} of {repeat.times}",
+        )
         if repeat.HasField("until"):
             holds, readings = self._senses().decide(repeat.until, status.measurements)
             is_last, detail = is_last or holds, f"{detail}; {_word(holds)}: {readings}"
