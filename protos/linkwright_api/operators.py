@@ -3,7 +3,6 @@
 A token is 256 random bits, so a plain SHA-256 hides it as well as a slow hash would.
 """
 
-import fcntl
 import hashlib
 import json
 import os
@@ -119,6 +118,8 @@ def _operator(item: Any) -> Operator:
 @contextmanager
 def _editing(path: Path) -> Iterator[list[Operator]]:
     """Change the list in a block, one process at a time. A reader never sees half of a file."""
+    import fcntl  # Only Unix has it, and a client may be elsewhere.
+
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         folder = os.open(path.parent, os.O_RDONLY)

@@ -141,8 +141,8 @@ def test_ended_call_stops_the_solve_and_changes_nothing(system, client, name, en
 
 def test_replica_with_a_full_queue_refuses_at_once(system, name, endless, shared_elsewhere):
     port = free_port()
-    command = [sys.executable, "-m", "linkwright_services.solve", "--queue=1", f"--port={port}"]
-    command.append(f"--redis={system.redis_url()}")
+    command = [sys.executable, "-m", "linkwright_services.solve", "--queue=1"]
+    command += [f"--solve-address=127.0.0.1:{port}", f"--redis={system.redis_url()}"]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as replica:
         try:
             assert replica.stdout.readline().startswith(b"ready")

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from linkwright.errors import AccessError, FileError, InputError
 from linkwright_api.operators import LOCAL, marker_of, read_operators, token_hash
+from linkwright_services.runtime.audit import SYSTEM, audit
 from linkwright_services.runtime.caller import Caller
 
 ANYONE = Caller(LOCAL, "admin")  # The caller while there is no operators file.
@@ -31,21 +32,30 @@ class _Reading(NamedTuple):
 class Operators:
     """The operators file. Once there has been one, nothing opens the system again.
 
+    Args:
+        path: Where the file is, or will be.
+        is_audited: Whether to put the changes that are noticed in the audit log.
+
     Raises:
         InputError: The file is damaged, or has vanished.
     """
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, *, is_audited: bool = False) -> None:
+        self._path, self._is_audited = path, False
         self._lock = threading.Lock()
         self._reading = _Reading(stamp="never read", callers=None)
         if problem := self._current().problem:
             raise InputError(problem)
+        self._is_audited = is_audited
 
     @property
     def are_required(self) -> bool:
         """Whether calls need tokens."""
         return self._current().callers is not None
+
+    def refresh(self) -> None:
+        """Read the file if it has changed. Every other method does so too."""
+        self._current()
 
     def identify(self, token: str | None, *, is_urgent: bool = False) -> Caller:
         """Return a token's operator. An urgent call goes by the last file that could be read."""
@@ -79,6 +89,8 @@ class Operators:
                 callers = {o.token_sha256: Caller(o.name, o.role) for o in read_operators(path)}
                 with suppress(OSError):  # The folder may be read-only.
                     marker.touch(exist_ok=False)
+                if self._is_audited:
+                    _audit_changes(known or {}, callers)
                 return _Reading(stamp, callers)
             if known is None and _stamp(marker) is None:
                 return _Reading(stamp, None)
@@ -96,6 +108,12 @@ def bearer_token(authorization: object) -> str | None:
     """Return the token in the value of an authorization header, if it has one."""
     scheme, _, token = str(authorization).strip().partition(" ")
     return token.strip() if scheme.lower() == "bearer" else None
+
+
+def _audit_changes(old: dict[str, Caller], new: dict[str, Caller]) -> None:
+    for action, these, others in (("revoke operator", old, new), ("add operator", new, old)):
+        for _, operator in sorted(these.items() - others.items()):
+            audit(action, operator.name, operator.role, operator=SYSTEM)
 
 
 def _stamp(path: Path) -> object:

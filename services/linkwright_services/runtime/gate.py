@@ -79,6 +79,7 @@ class Gate(grpc.ServerInterceptor):
 
     def sweep(self) -> None:
         """End the calls whose token no longer holds, and those that a drain does not wait for."""
+        self._operators.refresh()
         for call in self._calls.copy():
             try:
                 self._check(call)

@@ -62,7 +62,7 @@ def serve(
 def _serve(settings: Settings, install: Installer, names: list[str], needs_redis: bool) -> None:
     stop = stop_requests()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    operators = Operators(settings.operators)
+    operators = Operators(settings.operators, is_audited=settings.service == "model")
     database = open_database(settings.redis, lazy=not needs_redis)
     gate = Gate(operators)
     server = grpc.server(ThreadPoolExecutor(MOST_CALLS), interceptors=[gate], options=_OPTIONS)
