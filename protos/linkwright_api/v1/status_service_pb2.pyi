@@ -21,6 +21,8 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class ListPartsRequest(_message.Message):
+    """Asks for every part."""
+
     DESCRIPTOR: _descriptor.Descriptor
 
     def __init__(
@@ -36,6 +38,8 @@ Global___ListPartsRequest: _TypeAlias = ListPartsRequest  # noqa: Y015
 
 @_typing.final
 class ListPartsResponse(_message.Message):
+    """The parts that this service can judge."""
+
     DESCRIPTOR: _descriptor.Descriptor
 
     PARTS_FIELD_NUMBER: _builtins.int
@@ -58,6 +62,8 @@ Global___ListPartsResponse: _TypeAlias = ListPartsResponse  # noqa: Y015
 
 @_typing.final
 class PartHealth(_message.Message):
+    """One part at one moment."""
+
     DESCRIPTOR: _descriptor.Descriptor
 
     class _State:
@@ -71,19 +77,25 @@ class PartHealth(_message.Message):
         STATE_OFF: PartHealth._State.ValueType  # 1
         """The system was set up without it."""
         STATE_OK: PartHealth._State.ValueType  # 2
+        """It works."""
         STATE_WARNING: PartHealth._State.ValueType  # 3
         """It works, but needs attention."""
         STATE_DOWN: PartHealth._State.ValueType  # 4
+        """It does not work."""
 
-    class State(_State, metaclass=_StateEnumTypeWrapper): ...
+    class State(_State, metaclass=_StateEnumTypeWrapper):
+        """From best to worst."""
+
     STATE_UNSPECIFIED: PartHealth.State.ValueType  # 0
     """Never sent."""
     STATE_OFF: PartHealth.State.ValueType  # 1
     """The system was set up without it."""
     STATE_OK: PartHealth.State.ValueType  # 2
+    """It works."""
     STATE_WARNING: PartHealth.State.ValueType  # 3
     """It works, but needs attention."""
     STATE_DOWN: PartHealth.State.ValueType  # 4
+    """It does not work."""
 
     NAME_FIELD_NUMBER: _builtins.int
     STATE_FIELD_NUMBER: _builtins.int
@@ -92,6 +104,7 @@ class PartHealth(_message.Message):
     name: _builtins.str
     """"redis", "disk", "ray" or "console". A later release may add others."""
     state: Global___PartHealth.State.ValueType
+    """How it is."""
     detail: _builtins.str
     """What was seen, for a person."""
     advice: _builtins.str

@@ -26,7 +26,8 @@ if _version_not_supported:
 
 
 class StatusServiceStub:
-    """Missing associated documentation comment in .proto file."""
+    """Tells of the parts that a service depends on.
+    """
 
     def __init__(self, channel):
         """Constructor.
@@ -42,7 +43,8 @@ class StatusServiceStub:
 
 
 class StatusServiceServicer:
-    """Missing associated documentation comment in .proto file."""
+    """Tells of the parts that a service depends on.
+    """
 
     def ListParts(self, request, context):
         """Looks at each part now. It may take some seconds if one is frozen.
@@ -68,7 +70,8 @@ def add_StatusServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class StatusService:
-    """Missing associated documentation comment in .proto file."""
+    """Tells of the parts that a service depends on.
+    """
 
     @staticmethod
     def ListParts(request,

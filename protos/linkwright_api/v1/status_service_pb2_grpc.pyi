@@ -13,11 +13,15 @@ GRPC_GENERATED_VERSION: str
 GRPC_VERSION: str
 
 class StatusServiceStub:
+    """Tells of the parts that a service depends on."""
+
     def __init__(self, channel: _grpc.Channel) -> None: ...
     ListParts: _grpc.UnaryUnaryMultiCallable[_status_service_pb2.ListPartsRequest, _status_service_pb2.ListPartsResponse]
     """Looks at each part now. It may take some seconds if one is frozen."""
 
 class StatusServiceServicer(metaclass=_abc_1.ABCMeta):
+    """Tells of the parts that a service depends on."""
+
     @_abc_1.abstractmethod
     def ListParts(
         self,
