@@ -16,9 +16,18 @@ class Source(Protocol):
     """One device. A call raises an `OSError` if the device is absent, and never waits for it."""
 
     name: str
-    angles: Collection[str]  # The inputs that give a position, in radians.
-    axes: Collection[str]  # Those from -1 to 1.
-    buttons: Collection[str]  # Those that are 0 or 1.
+
+    @property
+    def angles(self) -> Collection[str]:
+        """The inputs that give a position, in radians."""
+
+    @property
+    def axes(self) -> Collection[str]:
+        """The inputs that go from -1 to 1."""
+
+    @property
+    def buttons(self) -> Collection[str]:
+        """The inputs that are 0 or 1."""
 
     def open(self) -> None:
         """Take the device."""

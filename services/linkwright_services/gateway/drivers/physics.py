@@ -39,6 +39,7 @@ def configure(setup: Setup) -> Opener:
         with item.blamed():
             contacts.append(as_choice(item.name("a link"), "link", model.links))
     scene = Scene(model, setup.joints, around)
+    scene.notices.flush()
     faults = read_faults(settings.get("faults"), setup.joints, fault_targets(setup, scene))
     if node := settings.get("ground"):
         around = replace(around, ground=node.number("ground", "length"))

@@ -59,13 +59,15 @@ class Scene:
         data: MuJoCo's state, at the model's positions.
         joints: For each column, MuJoCo's hinge or slide, or -1 where it has none.
         stiffness: The usual one of each column.
+        notices: What MuJoCo cannot hold of the model.
     """
 
     def __init__(self, model: Model, joints: Sequence[JointSetup], around: Surroundings) -> None:
         mass = sum(link.inertial.mass for link in model.links.values() if link.inertial)
         if not mass > 0:
             raise InputError("physics needs masses, and no link of the model has one")
-        document = "".join(mjcf_document(_as_built(model), _NO_FILE, Notices()))
+        self.notices = Notices()
+        document = "".join(mjcf_document(_as_built(model), _NO_FILE, self.notices))
         try:
             spec = mujoco.MjSpec.from_string(document)
             self.stiffness = _add_servos(spec, model, joints, mass)
