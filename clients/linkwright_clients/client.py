@@ -13,6 +13,7 @@ from linkwright_clients.access_calls import AccessCalls
 from linkwright_clients.campaign_calls import CampaignCalls
 from linkwright_clients.channels import Credentials
 from linkwright_clients.endpoints import Endpoints, endpoints_from_environment
+from linkwright_clients.job_calls import JobCalls
 from linkwright_clients.meshes import send_meshes
 from linkwright_clients.robot_calls import RobotCalls
 from linkwright_clients.shared_linkage import SharedLinkage
@@ -48,7 +49,7 @@ def connect_from_environment(address: str) -> "Client":
     return Client(endpoints_from_environment(address))
 
 
-class Client(AccessCalls, RobotCalls, CampaignCalls):
+class Client(AccessCalls, RobotCalls, CampaignCalls, JobCalls):
     """Shared models and robots. `connect` gives one, and threads may share it."""
 
     def __init__(self, endpoints: Endpoints) -> None:

@@ -9,6 +9,7 @@ from linkwright_api import addresses
 from linkwright_api.v1.analyze_service_pb2_grpc import AnalyzeServiceStub
 from linkwright_api.v1.campaign_service_pb2_grpc import CampaignServiceStub
 from linkwright_api.v1.gateway_service_pb2_grpc import GatewayServiceStub
+from linkwright_api.v1.job_service_pb2_grpc import JobServiceStub
 from linkwright_api.v1.model_service_pb2_grpc import ModelServiceStub
 from linkwright_api.v1.recording_service_pb2_grpc import RecordingServiceStub
 from linkwright_api.v1.solve_service_pb2_grpc import SolveServiceStub
@@ -42,6 +43,7 @@ class Endpoints:
         self.team = Endpoint(self._channels["model"], TeamServiceStub)
         self.analyze = Endpoint(self._channels["analyze"], AnalyzeServiceStub)
         self.solve = Endpoint(self._channels["solve"], SolveServiceStub)
+        self.jobs = Endpoint(self._channels["solve"], JobServiceStub)
         self.gateway = Endpoint(self._channels["gateway"], GatewayServiceStub)
         self.campaigns = Endpoint(self._channels["gateway"], CampaignServiceStub)
         self.recordings = Endpoint(self._channels["gateway"], RecordingServiceStub)

@@ -38,6 +38,11 @@ class Executors:
         for name in ("local", "ray"):
             SHARDS.labels(name)
 
+    @property
+    def link(self) -> RayLink | None:
+        """The link to the cluster, which jobs use too."""
+        return self._link
+
     def choose(self, name: str) -> Executor:
         """Return the executor "auto", "local" or "ray"."""
         if name in self._by_name:

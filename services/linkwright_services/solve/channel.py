@@ -22,15 +22,15 @@ class Status(NamedTuple):
     problem: str  # Why none is to be expected, if so.
 
 
-class Job(NamedTuple):
-    """What opens each other connection. Closing that stops the job.
+class Errand(NamedTuple):
+    """What opens each other connection. Closing that stops the errand.
 
-    The relay answers with the steps done, again and again; with None, to be sent the blueprint;
-    and at last with what `Worker.solve` gave, or with a `ServiceError`.
+    The relay answers with the steps done, again and again; with None, to be sent the blueprint
+    or the order; and at last with what the worker gave, or with a `ServiceError`.
     """
 
     key: int
-    request: Request
+    request: Request | bytes  # For a shard, or a piece of a job.
 
 
 class Channel:

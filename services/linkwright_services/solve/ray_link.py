@@ -1,5 +1,6 @@
 """The solve service's link to a Ray cluster: a relay, which is started again when it is lost."""
 
+import itertools
 import logging
 import socket
 import threading
@@ -11,14 +12,15 @@ from typing import Any
 
 from prometheus_client import Gauge
 
-from linkwright.errors import ServiceError
+from linkwright.errors import LinkwrightError, ServiceError
 from linkwright.solve.options import Cancel
 from linkwright.solve.parcels import Parcel, Reply
 from linkwright.solve.program import Motion
 from linkwright.solve.shards import Progress
 from linkwright_services.runtime import ray_cluster
 from linkwright_services.runtime.process import Child, socket_folder
-from linkwright_services.solve.channel import SILENCE_SECONDS, Channel, Job, Status
+from linkwright_services.solve.channel import SILENCE_SECONDS, Channel, Errand, Status
+from linkwright_services.solve.jobs.pieces import Order
 from linkwright_services.solve.worker import kernel_digest
 
 _WATCH_SECONDS = 0.02
@@ -27,7 +29,13 @@ _RETRY_SECONDS = 1.0
 
 _WORKERS = Gauge("linkwright_solve_ray_workers", "Ray workers that are ready for shards.")
 
+_keys = itertools.count()
 _log = logging.getLogger(__name__)
+
+
+def new_key() -> int:
+    """Return a key under which workers can keep a shard or an order. No two may share one."""
+    return next(_keys)
 
 
 class RayLink:
@@ -36,7 +44,7 @@ class RayLink:
     def __init__(self, address: str) -> None:
         self._address, self._digest = address, kernel_digest()
         self._status = Status(0, "")
-        self._socket = ""
+        self._socket, self._reports = "", 0
         self._closed = threading.Event()
         self._keeper = threading.Thread(target=self._keep, name="linkwright-ray", daemon=True)
         self._keeper.start()
@@ -57,6 +65,12 @@ class RayLink:
                 raise ServiceError(f"{problem}. The executors local and auto need no Ray.")
             time.sleep(_WATCH_SECONDS)
 
+    def wait_for_news(self, cancel: Cancel) -> None:
+        """Return once `workers` reflects a loss that has just been seen."""
+        enough = self._reports + 2  # The next one may have been made before the loss.
+        while self._reports < enough and not (cancel.is_set() or self._closed.is_set()):
+            time.sleep(_WATCH_SECONDS)
+
     def solve(
         self, key: int, parcel: Parcel, motion: Motion, stop: Cancel, progress: Progress
     ) -> tuple[Reply, float]:
@@ -65,23 +79,39 @@ class RayLink:
         Raises:
             ServiceError: The worker or the cluster was lost, or `stop` was set.
         """
-        with self._connection() as relay:
-            relay.send(Job(key, parcel.request(motion)))
-            while True:
-                match _next_message(relay, lambda: stop.is_set() or bool(self._status.problem)):
-                    case None:
-                        relay.send(parcel.blueprint)
-                    case int(steps):
-                        progress(steps, motion.steps)
-                    case ServiceError() as error:
-                        raise error
-                    case (reply, seconds):
-                        return reply, seconds
+        errand = Errand(key, parcel.request(motion))
+        return self._run(
+            errand, lambda: parcel.blueprint, stop, lambda n: progress(n, motion.steps)
+        )
+
+    def run_piece(
+        self, key: int, order: Order, piece: bytes, stop: Cancel
+    ) -> bytes | LinkwrightError:
+        """Have a worker do a piece of a job. Return its result or error, or raise as `solve`."""
+        errand = Errand(key, piece)
+        result: bytes | LinkwrightError = self._run(errand, lambda: order, stop, lambda _: None)[0]
+        return result
 
     def close(self) -> None:
         """End the relay, and with it the workers."""
         self._closed.set()
         self._keeper.join()
+
+    def _run(
+        self, errand: Errand, basis: Callable[[], object], stop: Cancel, note: Callable[[int], None]
+    ) -> tuple[Any, float]:
+        with self._connection() as relay:
+            relay.send(errand)
+            while True:
+                match _next_message(relay, lambda: stop.is_set() or bool(self._status.problem)):
+                    case None:
+                        relay.send(basis())
+                    case int(steps):
+                        note(steps)
+                    case ServiceError() as error:
+                        raise error
+                    case (reply, seconds):
+                        return reply, seconds
 
     def _keep(self) -> None:
         while not self._closed.is_set():
@@ -107,6 +137,7 @@ class RayLink:
         if status != self._status and not self._closed.is_set():
             _log.info("%s", status.problem or f"{status.workers} Ray workers are ready")
         self._status = status
+        self._reports += 1
         _WORKERS.set(status.workers)
 
     @contextmanager

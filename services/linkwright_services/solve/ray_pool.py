@@ -1,6 +1,5 @@
 """The executor that runs shards on Ray."""
 
-import itertools
 import logging
 import time
 from weakref import WeakKeyDictionary
@@ -12,14 +11,13 @@ from linkwright.solve.options import Cancel
 from linkwright.solve.parcels import Parcel
 from linkwright.solve.program import Motion, Outcome, Program
 from linkwright.solve.shards import Progress, Rounds, Shard, run_rounds, split, with_time_left
-from linkwright_services.solve.ray_link import RayLink
+from linkwright_services.solve.ray_link import RayLink, new_key
 
 SHARDS = Counter("linkwright_solve_shards_total", "Shards that were solved.", ["executor"])
 
 _SHARD_SECONDS = 0.002  # Estimated work below which one more call costs more than it saves.
 _ATTEMPTS = 3  # On Ray, before a shard runs here.
 
-_keys = itertools.count()  # Workers keep shards by key, so no two may ever share one.
 _log = logging.getLogger(__name__)
 
 
@@ -74,7 +72,7 @@ class RayPool:
         self, shard: Shard, motion: Motion, stop: Cancel, progress: Progress
     ) -> tuple[Outcome, float]:
         if shard not in self._parcels:
-            self._parcels[shard] = (next(_keys), Parcel(shard))
+            self._parcels[shard] = (new_key(), Parcel(shard))
         key, parcel = self._parcels[shard]
         for _ in range(_ATTEMPTS):
             if not self._link.workers:

@@ -18,7 +18,7 @@ import ray
 from linkwright.errors import ServiceError
 from linkwright_services.runtime import ray_cluster
 from linkwright_services.runtime.process import announce_ready, stop_requests
-from linkwright_services.solve.channel import Channel, Job, Status
+from linkwright_services.solve.channel import Channel, Errand, Status
 from linkwright_services.solve.roster import Member, Roster, loss_from
 
 _WATCH_SECONDS = 0.02
@@ -29,7 +29,7 @@ _tickets = itertools.count()
 
 def _follow_cluster(listener: socket.socket, address: str, digest: int) -> None:
     service, roster = Channel(listener.accept()[0]), Roster(address, digest)
-    threading.Thread(target=_accept_jobs, args=(listener, roster), daemon=True).start()
+    threading.Thread(target=_accept_errands, args=(listener, roster), daemon=True).start()
     try:
         ray_cluster.join(address)
         for status in roster.follow():
@@ -41,7 +41,7 @@ def _follow_cluster(listener: socket.socket, address: str, digest: int) -> None:
         os._exit(1)
 
 
-def _accept_jobs(listener: socket.socket, roster: Roster) -> None:
+def _accept_errands(listener: socket.socket, roster: Roster) -> None:
     while True:
         threading.Thread(target=_serve, args=(listener.accept()[0], roster), daemon=True).start()
 
@@ -49,25 +49,28 @@ def _accept_jobs(listener: socket.socket, roster: Roster) -> None:
 def _serve(connection: socket.socket, roster: Roster) -> None:
     service = Channel(connection)
     with connection, suppress(OSError):
-        job = service.receive()
+        errand = service.receive()
         try:
-            with roster.lease(job.key) as member:
-                result = _solve(job, member, service)
+            with roster.lease(errand.key) as member:
+                result = _solve(errand, member, service)
         except ServiceError as error:
             result = error
         service.send(result)
 
 
-def _solve(job: Job, member: Member, service: Channel) -> object:
+def _solve(errand: Errand, member: Member, service: Channel) -> object:
     ticket, result = next(_tickets), None
-    solve = member.actor.solve.options(concurrency_group="jobs")
+    if isinstance(errand.request, bytes):
+        solve = member.actor.run_piece.options(concurrency_group="pieces")
+    else:
+        solve = member.actor.solve.options(concurrency_group="shards")
     try:
-        if job.key in member.shards:
-            pending = solve.remote(ticket, job.key, None, job.request)
+        if errand.key in member.shards:
+            pending = solve.remote(ticket, errand.key, None, errand.request)
             result = _awaited(pending, ticket, member, service)
         if result is None:
             service.send(None)
-            pending = solve.remote(ticket, job.key, service.receive(), job.request)
+            pending = solve.remote(ticket, errand.key, service.receive(), errand.request)
             result = _awaited(pending, ticket, member, service)
     except ray.exceptions.RayError as error:
         member.loss = loss_from(error)
@@ -76,7 +79,7 @@ def _solve(job: Job, member: Member, service: Channel) -> object:
         member.actor.stop.remote(ticket)
         raise
     finally:
-        member.remember(job.key)
+        member.remember(errand.key)
     return result
 
 

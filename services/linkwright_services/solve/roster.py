@@ -14,13 +14,13 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from linkwright.errors import ServiceError
 from linkwright_services.runtime import ray_cluster
 from linkwright_services.solve.channel import Status
-from linkwright_services.solve.worker import MOST_SHARDS, Worker
+from linkwright_services.solve.worker import JOBS_AT_ONCE, MOST_SHARDS, Worker
 
 _LOOK_SECONDS, _HURRIED_SECONDS = 0.5, 0.1
 _PATIENCE = 5.0  # Seconds of silence after which a worker counts as lost.
 _START_SECONDS = 120.0  # A worker may have to compile the kernel.
 _SHUN_SECONDS = 10.0  # Before a node whose worker did not start is tried again.
-_JOBS_A_WORKER = 4  # They share its processor, so that a long job does not hold up a short one.
+_SHARDS_AT_ONCE = 4  # They share its processor, so that a long one does not hold up a short one.
 
 
 @dataclass(eq=False)
@@ -33,7 +33,7 @@ class Member:
     asked: float = field(default_factory=time.monotonic)
     is_ready: bool = False
     loss: str = ""  # Why it is given up, if it is.
-    jobs: int = 0
+    errands: int = 0
     shards: dict[int, None] = field(default_factory=dict)  # The keys of those that it had last.
 
     def remember(self, key: int) -> None:
@@ -84,14 +84,14 @@ class Roster:
                 raise ServiceError("no Ray worker is left")
             busy = Counter[str]()
             for other in ready:
-                busy[other.node] += other.jobs
-            member = min(ready, key=lambda m: (m.jobs, key not in m.shards, busy[m.node]))
-            member.jobs += 1
+                busy[other.node] += other.errands
+            member = min(ready, key=lambda m: (m.errands, key not in m.shards, busy[m.node]))
+            member.errands += 1
         try:
             yield member
         finally:
             with self._lock:
-                member.jobs -= 1
+                member.errands -= 1
 
     def _ready(self) -> list[Member]:
         return [member for member in self._members if member.is_ready and not member.loss]
@@ -126,7 +126,7 @@ def _recruit(node: str) -> Member:
         # A worker reserves nothing, so that several solve services can share a cluster.
         num_cpus=0,
         scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=False),
-        concurrency_groups={"jobs": _JOBS_A_WORKER},
+        concurrency_groups={"shards": _SHARDS_AT_ONCE, "pieces": JOBS_AT_ONCE},
         enable_task_events=False,
     )(Worker)
     actor = kind.remote()
