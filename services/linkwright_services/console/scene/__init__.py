@@ -1,0 +1,1 @@
+"""What one tab shows in three dimensions, drawn through viser."""
