@@ -13,7 +13,7 @@ from linkwright.interface import LinkageInterface
 from linkwright.local import Linkage, from_model
 from linkwright.motion.trajectory import Trajectory
 from linkwright_api import fragments, models, motions, robots
-from linkwright_api.robots import LEASE_SECONDS, GatewayStatus, RobotStatus, Verdict
+from linkwright_api.robots import LEASE_SECONDS, GatewayStatus, RobotState, RobotStatus, Verdict
 from linkwright_api.v1 import gateway_service_pb2 as pb
 from linkwright_api.v1 import robot_pb2
 from linkwright_api.v1.gateway_service_pb2_grpc import GatewayServiceStub
@@ -63,7 +63,7 @@ class Robot:
         """Take the robot for oneself.
 
         Args:
-            force: Take it from its holder, whose motion stops. This goes into the audit log.
+            force: Take it from its holder, and wait until it is at rest. This is recorded.
             seconds: The robot stops if this client is silent for so long.
 
         Raises:
@@ -71,6 +71,8 @@ class Robot:
             MotionError: The emergency stop is latched.
         """
         self._lease = Lease(self._gateway, self.name, seconds, as_flag(force, "force"))
+        if force:
+            next(status for status in self.watch() if status.state is not RobotState.BRAKING)
         return self._lease
 
     def check(

@@ -1,19 +1,16 @@
 """The client's calls that stop, find, add and remove robots."""
 
 from collections.abc import Iterator, Mapping
-from functools import partial
 
 from linkwright.checks import as_mapping, as_name, as_number, shown
-from linkwright.errors import ServiceError
 from linkwright.interface import LinkageInterface
-from linkwright_api import fragments, robots
+from linkwright_api import fragments
 from linkwright_api.models import model_of, model_to_json
-from linkwright_api.robots import EmergencyStop, GatewayStatus
+from linkwright_api.robots import GatewayStatus
 from linkwright_api.v1 import gateway_service_pb2 as pb
+from linkwright_clients import stopping
 from linkwright_clients.endpoints import Endpoints
 from linkwright_clients.robot import Robot, statuses
-
-STOP_SECONDS = 3.0
 
 
 class RobotCalls:
@@ -22,24 +19,21 @@ class RobotCalls:
     _endpoints: Endpoints
 
     def stop(self, note: str = "") -> None:
-        """Hold every robot of the gateway at once, and end every lease, until `release`.
+        """Hold every robot at once, and end every lease, until `release`.
+
+        It goes to the gateway, and then to every other gateway that this one knows of.
 
         Args:
             note: The cause, for whoever releases it.
 
         Raises:
-            ServiceError: The gateway did not answer, or it could not latch the stop on disk.
+            LinkwrightError: A gateway, which it names, did not stop or could not latch the stop.
         """
-        if problem := request_stop(self._endpoints, note).latch_problem:
-            raise ServiceError(f"the robots are stopped, but only until a restart: {problem}")
+        stopping.require_success(stopping.stop([self._endpoints], note))
 
-    def release(self) -> EmergencyStop | None:
-        """Clear the emergency stop, and return it. Nothing moves, and nothing resumes."""
-        gateway = self._endpoints.gateway
-        response = gateway.call(gateway.stub.Release, pb.ReleaseRequest(), may_repeat=False)
-        return (
-            robots.stop_from_message(response.released) if response.HasField("released") else None
-        )
+    def release(self) -> None:
+        """Clear the emergency stop of those gateways. Nothing moves, and nothing resumes."""
+        stopping.require_success(stopping.release([self._endpoints]))
 
     def gateway_status(self) -> GatewayStatus:
         """Say what every robot is doing, and whether the emergency stop is latched."""
@@ -88,13 +82,6 @@ class RobotCalls:
         gateway, request = self._endpoints.gateway, pb.AdoptRobotRequest(robot=_robot_name(name))
         gateway.call(gateway.stub.AdoptRobot, request)
         return Robot(gateway, name)
-
-
-def request_stop(endpoints: Endpoints, note: object) -> pb.StopResponse:
-    """Send an emergency stop. No note, however odd, keeps it from going out."""
-    gateway = endpoints.gateway
-    text = str(note)[: robots.LONGEST_NOTE].encode(errors="replace").decode()
-    return gateway.call(partial(gateway.stub.Stop, timeout=STOP_SECONDS), pb.StopRequest(note=text))
 
 
 def _robot_name(name: object) -> str:

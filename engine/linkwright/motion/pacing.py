@@ -22,6 +22,7 @@ _NORMALS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 # Gives each corner from the distances of the two sides that meet there.
 _CORNERS = np.linalg.inv(np.stack([_NORMALS.T[:-1], _NORMALS.T[1:]], axis=1))
 _SCALE = 1e3  # The largest x that toppra sees. Its tolerances are absolute.
+_RESCALINGS = (1.0, 30.0, 1000.0)  # Rounding defeats it now and then, but not in every unit.
 _AT_REST = 1e-6  # toppra can fail on a range of x that is a single point.
 _TINY = 1e-30
 _ROUNDING = 1e-9
@@ -80,8 +81,11 @@ def fastest_rates(parts: Sequence[Demands], lengths: Floats, rests: np.ndarray) 
     a[is_still] = b[is_still] = 0.0
     top = np.minimum(top / unit, _SCALE)
     ceiling = np.where(rests, 0.0, np.minimum(np.append(top, 0.0), np.append(0.0, top)))
-    x = np.clip(_toppra(a, b, ceiling), 0.0, ceiling)
-    if not ((x > 0) | rests).all():
+    for factor in _RESCALINGS:
+        x = np.clip(_toppra(a * factor, b * factor, ceiling / factor) * factor, 0.0, ceiling)
+        if ((x > 0) | rests).all():
+            break
+    else:
         raise MotionError("the motion cannot be timed: its steps differ too much in size")
     # toppra's answer is checked, and a run in which it passes a limit is slowed down to fit.
     change = np.diff(x)
@@ -98,7 +102,8 @@ def _toppra(a: Floats, b: Floats, ceiling: Floats) -> Floats:
     count = len(a)
     a, b = (np.vstack([rows, np.zeros(_SIDES)]) for rows in (a, b))
     signs = np.vstack([np.eye(_SIDES), -np.eye(_SIDES)])
-    bounds = np.stack([np.zeros(count + 1), np.maximum(ceiling, _AT_REST)], axis=1)
+    # toppra raises a negative x to zero. A bound at zero itself would make its programs degenerate.
+    bounds = np.stack([np.full(count + 1, -1.0), np.maximum(ceiling, _AT_REST)], axis=1)
 
     class Rows(toppra.constraint.LinearConstraint):  # type: ignore[misc]
         def compute_constraint_params(self, *_: Any) -> tuple[Floats | None, ...]:

@@ -29,16 +29,20 @@ class StopRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     NOTE_FIELD_NUMBER: _builtins.int
+    GATEWAY_ID_FIELD_NUMBER: _builtins.int
     note: _builtins.str
     """The cause, for whoever releases it. Only its first 200 characters are kept."""
+    gateway_id: _builtins.str
+    """If set, any gateway but the one with this id refuses the call."""
     def __init__(
         self,
         *,
         note: _builtins.str = ...,
+        gateway_id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["note", b"note"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["gateway_id", b"gateway_id", "note", b"note"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -82,7 +86,9 @@ class StopResponse(_message.Message):
     """Why the stop might not outlast a restart. Empty once it is on disk."""
     @_builtins.property
     def other_gateways(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
-        """The other gateways that own robots, as Redis last had them: where each runs, by its id."""
+        """The other gateways that run or own robots, as Redis last had them: HOST:PORT by id. The caller
+        should stop those too.
+        """
 
     def __init__(
         self,
@@ -106,12 +112,17 @@ class ReleaseRequest(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    GATEWAY_ID_FIELD_NUMBER: _builtins.int
+    gateway_id: _builtins.str
+    """If set, any gateway but the one with this id refuses the call."""
     def __init__(
         self,
+        *,
+        gateway_id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["gateway_id", b"gateway_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -123,19 +134,49 @@ class ReleaseResponse(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class OtherGatewaysEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     RELEASED_FIELD_NUMBER: _builtins.int
+    GATEWAY_ID_FIELD_NUMBER: _builtins.int
+    OTHER_GATEWAYS_FIELD_NUMBER: _builtins.int
+    gateway_id: _builtins.str
+    """The gateway that answers."""
     @_builtins.property
     def released(self) -> _robot_pb2.EmergencyStop:
         """The stop that was latched, if one was."""
+
+    @_builtins.property
+    def other_gateways(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """As in StopResponse."""
 
     def __init__(
         self,
         *,
         released: _robot_pb2.EmergencyStop | None = ...,
+        gateway_id: _builtins.str = ...,
+        other_gateways: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["released", b"released"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["released", b"released"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["gateway_id", b"gateway_id", "other_gateways", b"other_gateways", "released", b"released"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

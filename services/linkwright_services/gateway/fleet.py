@@ -54,7 +54,6 @@ class Fleet:
     Attributes:
         robots: Sorted by name. The tuple is replaced, never changed.
         withheld: Why each of the other listed robots may not be driven.
-        other_gateways: Where those that own robots run, by their ids.
     """
 
     def __init__(
@@ -71,7 +70,6 @@ class Fleet:
         self.loop = ControlLoop(lambda: self.robots, self.feed)
         self._listed = {spec.name: spec for spec in listed}
         self.withheld = dict.fromkeys(self._listed, _UNCONFIRMED)
-        self.other_gateways: dict[str, str] = {}
         self._by_name: dict[str, Robot] = {}
         self._foreign: set[str] = set()  # Seen with another owner, so never claimed unasked.
         self._saved: dict[str, Floats] = {}
@@ -209,9 +207,9 @@ class Fleet:
                 if name not in wanted:
                     self.registry.give_up(name)
             self._foreign &= wanted
-            self.other_gateways = {g: places.get(g, "") for g in set(owners.values()) - {me}}
             self._has_checked_in = True
-            self.home.note_owned([name for name in self._listed if owners.get(name) == me])
+            owned = {name for name in self._listed if owners.get(name) == me}
+            self.home.note(owned, {other: at for other, at in places.items() if other != me})
 
     def _export_gauges(self) -> None:
         def count(state: RobotState) -> int:

@@ -35,6 +35,8 @@ class Following(Motion):
 
     @property
     def state(self) -> RobotState:
+        if self.stopped:
+            return RobotState.BRAKING
         if self.is_engaged:
             return RobotState.FOLLOWING
         return RobotState.BRAKING if self._warp.rate else RobotState.PAUSED

@@ -1,17 +1,14 @@
 """The gateway's own folder: who it is, which robots it owns, its latch and its fencing mark."""
 
 import fcntl
-import logging
 import uuid
-from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 
 from linkwright.errors import FileError, InputError
 from linkwright_services.gateway.disk import LaterVersionError, read_record, replace_record
 from linkwright_services.gateway.latch import Latch
 from linkwright_services.gateway.leases import Fences
-
-_log = logging.getLogger(__name__)
 
 
 class Home:
@@ -20,6 +17,7 @@ class Home:
     Attributes:
         id: Names the gateway in Redis.
         owned: The robots of its robots file that Redis has said are its own.
+        others: The HOST:PORT of each other gateway on that Redis, by its id.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -41,37 +39,36 @@ class Home:
         try:
             self.latch = Latch(folder / "latch.json", is_new=not self._path.exists())
             self.fences = Fences(folder / "fence.json")
-            self.id, self.owned = self._identity()
+            self.id, self.owned, self.others = self._identity()
+            self._written = self.owned, self.others
         except BaseException:
             self.close()
             raise
 
-    def note_owned(self, names: Collection[str]) -> None:
-        """Remember which robots may be driven after a restart with Redis down."""
-        if set(names) != self.owned:
-            try:
-                replace_record(self._path, id=self.id, owned=sorted(names))
-            except OSError as error:
-                _log.debug("%s cannot be written: %s", self._path, error)
-            else:
-                self.owned = set(names)
+    def note(self, owned: set[str], others: dict[str, str]) -> None:
+        """Remember what Redis has said, for a restart with Redis down."""
+        self.owned, self.others = owned, others
+        if (owned, others) != self._written:
+            with suppress(OSError):  # The next call tries again.
+                replace_record(self._path, id=self.id, owned=sorted(owned), others=others)
+                self._written = owned, others
 
     def close(self) -> None:
         """Let another process have the folder."""
         self._guard.close()
 
-    def _identity(self) -> tuple[str, set[str]]:
+    def _identity(self) -> tuple[str, set[str], dict[str, str]]:
         try:
             record = read_record(self._path)
             if record is None:
-                record = {"id": uuid.uuid4().hex, "owned": []}
+                record = {"id": uuid.uuid4().hex, "owned": [], "others": {}}
                 replace_record(self._path, **record)
-            return str(record["id"]), set(map(str, record["owned"]))
+            return str(record["id"]), set(map(str, record["owned"])), dict(record.get("others", {}))
         except LaterVersionError:
             raise
         except OSError as error:
             raise FileError(f"cannot be written: {error.strerror}", self._path) from None
-        except (FileError, KeyError, TypeError):
+        except (FileError, KeyError, TypeError, ValueError):
             raise FileError(
                 "is damaged. Delete it, start the gateway, and take its robots back with "
                 "`linkwright adopt`.",

@@ -3,7 +3,7 @@
 | Key | Holds |
 |---|---|
 | robot-owners | the id of each robot's gateway; it never lapses, as a gateway needs no Redis |
-| gateways | where each gateway runs, by its id |
+| gateways | the HOST:PORT of each gateway that runs or owns robots, by its id |
 | gateway-alive:ID | is there while that gateway keeps in touch |
 | added-robots | the `AddSimulatedRobotRequest` of each robot that one added |
 | robot-poses | each simulated robot's latest pose, as a `Trajectory` of one row |
@@ -11,6 +11,7 @@
 """
 
 import logging
+import time
 from collections import deque
 from collections.abc import Iterator, Mapping
 
@@ -46,15 +47,22 @@ class Registry:
 
     def __init__(self, database: Database, gateway_id: str, place: str) -> None:
         self.database, self.id, self._place = database, gateway_id, place
+        self._next_sign_of_life = 0.0
 
     def check_in(self) -> tuple[dict[str, str], dict[str, str], list[str]]:
         """Say that this gateway is alive. Return the owners, the places and the added robots."""
         calls = self.database.pipeline().hgetall(_OWNERS).hgetall(_PLACES).hkeys(_ADDED)
-        owners, places, added = calls.execute()
-        self.database.set(key("gateway-alive", self.id), 1, ex=ALIVE_SECONDS)
-        if _decoded(places).get(self.id) != self._place:
-            self.database.hset(_PLACES, self.id, self._place)
-        return _decoded(owners), _decoded(places), texts(added)
+        *tables, added = calls.execute()
+        owners, places = map(_decoded, tables)
+        if places.get(self.id) != self._place or time.monotonic() > self._next_sign_of_life:
+            calls = self.database.pipeline().hset(_PLACES, self.id, self._place)
+            calls.set(key("gateway-alive", self.id), 1, ex=ALIVE_SECONDS).execute()
+            self._next_sign_of_life = time.monotonic() + ALIVE_SECONDS / 5
+        for other in places.keys() - {self.id, *owners.values()}:
+            if not self.database.exists(key("gateway-alive", other)):
+                self.database.hdel(_PLACES, other)
+                del places[other]
+        return owners, places, texts(added)
 
     def claim(self, name: str) -> str:
         """Own a robot, unless another gateway does. Return its owner."""

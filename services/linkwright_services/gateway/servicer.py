@@ -6,7 +6,7 @@ from math import inf
 import grpc
 import numpy as np
 
-from linkwright.errors import InputError
+from linkwright.errors import ConflictError, InputError
 from linkwright.motion.trajectory import Trajectory
 from linkwright_api import fragments, robots
 from linkwright_api.models import model_to_json
@@ -30,18 +30,23 @@ class Gateway(GatewayServiceServicer):
         self._fleet = fleet
 
     def Stop(self, request: pb.StopRequest, context: Context) -> pb.StopResponse:
-        fleet = self._fleet
+        fleet = self._addressed(request.gateway_id)
         problem = fleet.stop(caller().name, request.note[: robots.LONGEST_NOTE])
         return pb.StopResponse(
             gateway_id=fleet.home.id,
             robots=len(fleet.robots),
             latch_problem=problem,
-            other_gateways=fleet.other_gateways,
+            other_gateways=fleet.home.others,
         )
 
     def Release(self, request: pb.ReleaseRequest, context: Context) -> pb.ReleaseResponse:
-        stop = self._fleet.release(caller().name)
-        return pb.ReleaseResponse(released=robots.stop_to_message(stop) if stop else None)
+        fleet = self._addressed(request.gateway_id)
+        stop = fleet.release(caller().name)
+        return pb.ReleaseResponse(
+            released=robots.stop_to_message(stop) if stop else None,
+            gateway_id=fleet.home.id,
+            other_gateways=fleet.home.others,
+        )
 
     def AddSimulatedRobot(
         self, request_iterator: Iterator[pb.AddSimulatedRobotRequest], context: Context
@@ -171,3 +176,8 @@ class Gateway(GatewayServiceServicer):
         )
         robot.tell("inject fault", f"{request.kind} {request.target}".strip(), caller().name)
         return pb.InjectFaultResponse()
+
+    def _addressed(self, gateway_id: str) -> Fleet:
+        if gateway_id not in ("", self._fleet.home.id):
+            raise ConflictError("another gateway answers at that address")
+        return self._fleet

@@ -21,6 +21,7 @@ from linkwright_services.gateway import live
 from linkwright_services.gateway.admission import Admitted
 from linkwright_services.gateway.approach import plan_approach
 from linkwright_services.gateway.fleet import Fleet
+from linkwright_services.gateway.following import Following
 from linkwright_services.gateway.leases import Lease
 from linkwright_services.gateway.motion import Motion, Playback
 from linkwright_services.gateway.registry import Recorder
@@ -178,7 +179,7 @@ def follow_model(
     start = request.start
     with leased(fleet, start.lease) as (robot, lease):
         steering = _Steering(robot, lease, context)
-        motion: live.Following | None = None
+        motion: Following | None = None
 
         def obey(request: pb.FollowModelRequest) -> None:
             if motion and request.HasField("hold"):

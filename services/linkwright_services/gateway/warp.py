@@ -14,7 +14,7 @@ from linkwright.checks import Floats
 TICKS_PER_SECOND = 100
 TICK_SECONDS = 1 / TICKS_PER_SECOND
 
-_SAMPLED_AT_ONCE = 50
+_AHEAD: Floats = np.arange(50.0, 0.0, -1.0)  # The ticks that are sampled at once, the next last.
 _PROBE = 0.05
 _SHARES = np.array([1.0, 0.98, 0.9, 0.75, 0.5, 0.25, 0.1, 0.01, 0.0])  # Of the estimated change.
 
@@ -53,7 +53,7 @@ class Warp:
             point = self.point
         else:
             if not self._ahead:
-                self._ahead = list(self._at(self.rate * np.arange(_SAMPLED_AT_ONCE, 0, -1)))
+                self._ahead = list(self._at(self.rate * _AHEAD))
             point = self._ahead.pop()
         self._before, self.point = self.point, point
         self.place += self.rate

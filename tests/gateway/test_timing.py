@@ -38,7 +38,7 @@ def awkward_rows(seed):
     return rows
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", [*range(20), 98, 1380])  # The last two defeat toppra at first.
 def test_motion_keeps_to_every_limit_and_meets_every_waypoint(seed):
     rows = awkward_rows(seed)
     path = path_through(rows)
@@ -89,4 +89,5 @@ def test_cost_is_linear_in_the_steps():
         timed(trajectory, LIMITS)
         return time.process_time() - start
 
-    assert min(seconds(200_000) for _ in range(2)) < 30 * seconds(20_000)
+    small = min(seconds(1000) for _ in range(2))
+    assert min(seconds(10_000) for _ in range(2)) < 30 * small

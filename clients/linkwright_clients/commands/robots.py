@@ -1,0 +1,162 @@
+"""`linkwright stop`, `release`, `robots`, `follow` and `adopt`."""
+
+import json
+import os
+import select
+import sys
+import termios
+import time
+import tty
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import asdict
+
+from linkwright.errors import InputError, ServiceError
+from linkwright_api.robots import RobotStatus, stop_from_message
+from linkwright_api.v1 import gateway_service_pb2 as pb
+from linkwright_clients import stopping
+from linkwright_clients.client import connect_from_environment
+from linkwright_clients.commands.run import attend
+from linkwright_clients.endpoints import Endpoints
+from linkwright_clients.terminal import counted, printable, say
+
+_KEY_SECONDS = 0.05
+
+
+def stop(servers: Sequence[str], note: str) -> None:
+    """Stop every gateway that can be reached, and then name the others."""
+    with _systems(servers) as systems:
+        answers = stopping.stop(systems, note)
+        for answer in answers:
+            if isinstance(answer.response, pb.StopResponse):
+                say(f"stopped {answer.gateway}, with {counted(answer.response.robots, 'robot')}")
+        _require_success(answers, "not every robot is surely stopped")
+
+
+def release(servers: Sequence[str]) -> None:
+    """Clear the emergency stop of every gateway."""
+    with _systems(servers) as systems:
+        answers = stopping.release(systems)
+        for gateway, response, _ in answers:
+            if isinstance(response, pb.ReleaseResponse) and response.HasField("released"):
+                say(f"released {gateway} from {stop_from_message(response.released)}")
+            elif response is not None:
+                say(f"{gateway} was not stopped")
+        _require_success(answers, "not every gateway was released")
+
+
+def list_robots(server: str, as_json: bool) -> None:
+    """Print a table of the gateway's robots."""
+    with connect_from_environment(server) as client:
+        status = client.gateway_status()
+    if as_json:
+        print(json.dumps(asdict(status), default=lambda moment: moment.isoformat(), indent=2))
+        return
+    rows = [_row(robot) for robot in status.robots.values()]
+    rows += [(name, "", "", "withheld", "", why) for name, why in status.withheld.items()]
+    if rows:
+        rows.insert(0, ("ROBOT", "DRIVER", "JOINTS", "STATE", "HOLDER", "DETAIL"))
+    else:
+        say("the gateway has no robots. `linkwright up --robots FILE` gives it some.")
+    cells = [[printable(cell).replace("\n", r"\n") for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    if status.emergency_stop:
+        say(f"held by {status.emergency_stop}, until `linkwright release`")
+
+
+def follow(server: str, name: str, model: str, speed: float, approach: bool, force: bool) -> None:
+    """Have a robot follow a shared model while the space bar is held."""
+    if not sys.stdin.isatty():
+        raise InputError("follow needs a terminal, as its space bar is the dead-man control")
+    with connect_from_environment(server) as client:
+        robot, shared = client.robot(name), client.open(model)
+        with robot.lease(force=force):
+            if approach:
+                attend(lambda: robot.approach(shared, speed=speed), "approaching the model")
+            with _keys() as keyboard, robot.follow(shared, speed=speed) as following:
+                say(f"robot {name!r} follows model {model!r} while you hold SPACE. Q ends.")
+                with suppress(KeyboardInterrupt):
+                    while not following.has_ended:
+                        keys = _read(keyboard)
+                        if b"q" in keys.lower():
+                            break
+                        if keys.endswith(b" "):
+                            following.hold()
+                        elif keys:
+                            following.let_go()
+
+
+def adopt(server: str, name: str) -> None:
+    """Take a robot over from a gateway that is gone."""
+    with connect_from_environment(server) as client:
+        client.adopt_robot(name)
+    say(f"the gateway now owns robot {name!r}")
+
+
+@contextmanager
+def _systems(servers: Sequence[str]) -> Iterator[list[Endpoints]]:
+    """Connect to each server. A mistyped one is refused only after the others were served."""
+    systems: list[Endpoints] = []
+    mistakes = []
+    with ExitStack() as stack:
+        for server in servers:
+            try:
+                if systems:  # LINKWRIGHT_ELSEWHERE is about the first one alone.
+                    system = Endpoints(server, systems[0].credentials, {})
+                else:
+                    system = connect_from_environment(server)._endpoints
+                systems.append(stack.enter_context(closing(system)))
+            except InputError as error:
+                mistakes.append(error)
+        try:
+            yield systems
+        finally:
+            for mistake in mistakes[1:] if sys.exception() is None else mistakes:
+                say(f"error: {mistake}")
+    if mistakes:
+        raise mistakes[0]
+
+
+def _require_success(answers: Sequence[stopping.Answer], outcome: str) -> None:
+    if failures := [str(answer.failure) for answer in answers if answer.failure]:
+        raise ServiceError("\n  ".join([f"{outcome}:", *failures]))
+
+
+def _row(robot: RobotStatus) -> tuple[str, ...]:
+    detail = f"{robot.reason}: {robot.detail}" if robot.reason else ""
+    if robot.state == "stopped":
+        detail = ""
+    elif robot.model and not detail:
+        detail = f"model {robot.model!r}"
+    elif robot.duration and not detail:
+        detail = f"{robot.progress:.1f} s of {robot.duration:.1f} s"
+    joints = str(len(robot.positions) or "")
+    return robot.name, robot.driver, joints, robot.state, robot.holder or "", detail
+
+
+@contextmanager
+def _keys() -> Iterator[int]:
+    """Have the terminal pass on each key at once, and drop what was typed before."""
+    keyboard = sys.stdin.fileno()
+    before = termios.tcgetattr(keyboard)
+    tty.setcbreak(keyboard)
+    try:
+        yield keyboard
+    finally:
+        with suppress(termios.error):
+            termios.tcsetattr(keyboard, termios.TCSAFLUSH, before)
+
+
+def _read(keyboard: int) -> bytes:
+    """Return the keys that come within a moment. A terminal that is gone gives a "q"."""
+    began = time.monotonic()
+    if not select.select([keyboard], [], [], _KEY_SECONDS)[0]:
+        return b""
+    try:
+        keys = os.read(keyboard, 1 << 16) or b"q"
+    except OSError:
+        return b"q"
+    time.sleep(max(0.0, began + _KEY_SECONDS - time.monotonic()))
+    return keys

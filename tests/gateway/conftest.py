@@ -1,0 +1,34 @@
+import uuid
+
+import pytest
+
+from gateway.rigs import rigs
+from linkwright_clients import connect
+from services.running import shared_system
+
+
+@pytest.fixture
+def start_rig(tmp_path):
+    with rigs(tmp_path) as start:
+        yield start
+
+
+@pytest.fixture
+def rig(start_rig):
+    return start_rig()
+
+
+@pytest.fixture
+def system():
+    return shared_system()
+
+
+@pytest.fixture
+def client(system):
+    with connect(system.address) as client:
+        yield client
+
+
+@pytest.fixture
+def name():
+    return uuid.uuid4().hex
