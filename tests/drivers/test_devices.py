@@ -41,17 +41,22 @@ class InProcess:
 
 
 class Desk:
-    """A device file at work on a hexapod."""
+    """A device file at work on a hexapod. It also stands for the robot that follows."""
 
     def __init__(self, path, stack, terminal=None):
         self.robot, self.now, self.held, self.said = lw.examples.hexapod(), 0.0, [], []
         file = load_device_file(path)
         if terminal is not None:
             file.source._file = terminal
-        driving = Driving(
-            file, InProcess(self.robot), self.held.append, self.said.append, self.time
-        )
+        driving = Driving(file, InProcess(self.robot), self.said.append, self.time)
         self.driving = stack.enter_context(driving)
+        self.driving.following, self.has_ended, self._is_held = self, False, False
+
+    def hold(self):
+        self._is_held = True
+
+    def let_go(self):
+        self._is_held = False
 
     def time(self):
         return self.now
@@ -60,6 +65,7 @@ class Desk:
         for _ in range(count):
             self.now += seconds
             self.driving.tick()
+            self.held.append(self._is_held)
 
     def until(self, condition, seconds=0.05):
         deadline = time.monotonic() + 30

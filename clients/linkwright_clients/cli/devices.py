@@ -34,6 +34,9 @@ def drive(
     robot: Annotated[
         str | None, Option(metavar="NAME", help="Have this robot follow the model.")
     ] = None,
+    approach: Annotated[
+        bool, Option("--approach", help="First bring the robot to the model, by a planned move.")
+    ] = False,
     server: Server = DEFAULT_SERVER,
 ) -> None:
     """Move a shared model with TRACK, a gamepad or the keyboard, until Ctrl-C.
@@ -42,7 +45,7 @@ def drive(
     """
     from linkwright_clients.commands.drive import drive
 
-    drive(file, model, task, robot, server)
+    drive(file, model, task, robot, approach, server)
 
 
 @command

@@ -10,6 +10,7 @@ from pathlib import Path
 from linkwright.errors import InputError
 from linkwright.motion.task import load_task
 from linkwright_clients.client import Client, connect_from_environment
+from linkwright_clients.commands.run import attend
 from linkwright_clients.devices.device_file import DeviceFile, load_device_file
 from linkwright_clients.devices.driving import TICK_SECONDS, Driving
 from linkwright_clients.devices.inputs import Connection
@@ -20,12 +21,22 @@ from linkwright_clients.shared_linkage import SharedLinkage
 from linkwright_clients.terminal import say
 
 
-def drive(path: Path, name: str, task: Path | None, robot: str | None, server: str) -> None:
+def drive(
+    path: Path, name: str, task: Path | None, follower: str | None, approach: bool, server: str
+) -> None:
     """Drive a model, and perhaps a robot after it, until an interrupt."""
     file = load_device_file(path)
+    if approach and follower is None:
+        raise InputError("--approach needs --robot")
     with connect_from_environment(server) as client, ExitStack() as stack:
         model = _model(client, name, task, file)
-        driving = stack.enter_context(Driving(file, model, lambda is_held: None, say))
+        driving = stack.enter_context(Driving(file, model, say))
+        if follower is not None:
+            robot = client.robot(follower)
+            stack.enter_context(robot.lease())
+            if approach:
+                attend(lambda: robot.approach(model), "approaching the model")
+            driving.following = stack.enter_context(robot.follow(model))
         _repeat(driving.tick)
 
 

@@ -8,6 +8,7 @@ from linkwright.errors import LinkwrightError
 from linkwright_clients.devices.device_file import DeviceFile
 from linkwright_clients.devices.inputs import Connection, Reading
 from linkwright_clients.devices.targets import Targets
+from linkwright_clients.robot_motions import Following
 from linkwright_clients.shared_linkage import SharedLinkage
 
 TICK_SECONDS = 1 / 30
@@ -18,22 +19,25 @@ class Driving:
     """One device at work on one model, to use in a `with` block.
 
     Args:
-        deadman: Is told at each tick whether the dead-man is held, before any target moves.
         tell: Is given each change of state, in words.
+
+    Attributes:
+        following: A robot that follows the model, if one is to be given the dead-man signal.
     """
 
     def __init__(
         self,
         file: DeviceFile,
         model: SharedLinkage,
-        deadman: Callable[[bool], None],
         tell: Callable[[str], None],
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._file, self._model, self._clock = file, model, clock
-        self._deadman, self._tell = deadman, tell
+        self._tell = tell
+        self.following: Following | None = None
         self._targets = Targets(file.controls, model._read())
         self._keys = {name for control in file.controls for name in control.inputs}
+        self._keys.add("space")  # For a robot to catch up with a model that is at rest.
         self._differing: dict[str, bool] = {}
         self._is_armed = self._is_held = self._is_stalled = False
         self._state = ""
@@ -48,8 +52,7 @@ class Driving:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        with self._cleanup, suppress(LinkwrightError):
-            self._deadman(False)
+        self._cleanup.close()
 
     def tick(self) -> None:
         """Read the device, and move the model if the dead-man is held."""
@@ -57,7 +60,12 @@ class Driving:
         seconds, self._ticked_at = min(now - self._ticked_at, _LONGEST_STEP), now
         reading, was_held = self._device.poll(self._differing), self._is_held
         self._note_deadman(reading)
-        self._deadman(self._is_held)
+        if self.following and self.following.has_ended:
+            self.following.close()  # It raises the reason.
+        if self.following and self._is_held:
+            self.following.hold()
+        elif self.following and was_held:
+            self.following.let_go()
         if reading is not None and self._is_held:
             if not was_held:  # Others may have moved the model meanwhile.
                 self._targets.begin(self._model._read())

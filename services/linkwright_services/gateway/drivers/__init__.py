@@ -1,6 +1,5 @@
 """How the gateway talks to robots."""
 
-from linkwright.checks import Floats
 from linkwright_services.gateway.drivers.faults import Fault, Injectable
 from linkwright_services.gateway.drivers.hardware import Device, DeviceDriver
 from linkwright_services.gateway.drivers.protocol import Driver, Feedback, Setpoint
@@ -24,16 +23,3 @@ __all__ = [
     "Tolerances",
     "load_robots",
 ]
-
-
-class SimulatedDriver:
-    """What the playback thread drives, until the control loop replaces it."""
-
-    def __init__(self, positions: Floats) -> None:
-        self._positions = positions
-
-    def command(self, setpoints: Floats) -> None:
-        self._positions = setpoints.copy()
-
-    def read(self) -> Floats:
-        return self._positions
