@@ -263,12 +263,15 @@ class Deployment(ExitStack):
         assert result.returncode == 0, result.stderr
         return result.stdout.split()[-1]
 
-    def forward(self, name, port, own_port=0):
+    def forward(self, name, port, own_port=0, *, from_inside=False):
         """Make a container's port reachable on this machine's loopback, and give that port."""
         listener = self.enter_context(socket.create_server(("127.0.0.1", own_port)))
         self.callback(listener.shutdown, socket.SHUT_RDWR)
-        place = (self[name].host.address, port)
-        threading.Thread(target=_accept, args=(listener, self.hub, place), daemon=True).start()
+        host = self[name].host
+        source, place = (
+            (host, ("127.0.0.1", port)) if from_inside else (self.hub, (host.address, port))
+        )
+        threading.Thread(target=_accept, args=(listener, source, place), daemon=True).start()
         return listener.getsockname()[1]
 
     def _start(self, container):
@@ -321,15 +324,15 @@ def socket_on(host):
         return thread.submit(make).result()
 
 
-def _accept(listener, hub, place):
+def _accept(listener, source, place):
     with suppress(OSError):
         while True:
             near = listener.accept()[0]
-            threading.Thread(target=_join, args=(near, hub, place), daemon=True).start()
+            threading.Thread(target=_join, args=(near, source, place), daemon=True).start()
 
 
-def _join(near, hub, place):
-    with suppress(OSError), near, socket_on(hub) as far:
+def _join(near, source, place):
+    with suppress(OSError), near, socket_on(source) as far:
         far.connect(place)
         back = threading.Thread(target=_pump, args=(far, near), daemon=True)
         back.start()
