@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import rc_context
+from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -19,6 +20,7 @@ MOST_CURVES = 6
 _LONGEST_LABEL = 28
 _NOISE = 1e-9
 _UNITS = (("hours", 3600.0), ("minutes", 60.0), ("seconds", 1.0))
+_COLOURS = [to_hex(colormaps["tab20"](k)) for k in (*range(0, 20, 2), *range(1, 20, 2))]
 _STYLE: Any = {
     "text.parse_math": False,  # A name may hold a dollar sign.
     "font.size": 9,
@@ -95,7 +97,8 @@ def _draw_progress(
 def _draw_curves(axes: Axes, times: Floats, curves: list[_Curve], colours: dict[str, str]) -> None:
     lines = []
     for name, low, high in curves:
-        colour, known = colours.setdefault(name, f"C{len(colours)}"), ~np.isnan(low)
+        colour = colours.setdefault(name, _COLOURS[len(colours) % len(_COLOURS)])
+        known = ~np.isnan(low)
         lines += axes.plot(times[known], (low + high)[known] / 2, color=colour, lw=1)
         axes.fill_between(times[known], low[known], high[known], color=colour, alpha=0.35, lw=0)
     labels = ["".join(filter(str.isprintable, c.name))[:_LONGEST_LABEL] for c in curves]

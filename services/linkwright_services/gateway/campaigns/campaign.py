@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import redis
 
@@ -38,6 +39,7 @@ class Campaign:
 
     def __init__(self, journal: Journal, program: Program | None, recorder: Recorder) -> None:
         self.journal, self._program, self._recorder = journal, program, recorder
+        self._routes: Routes | None = None
         self._runner: Runner | None = None
         self._thread = threading.Thread()
         self._orders = threading.Lock()  # One start, resume, pause or abort at a time.
@@ -64,8 +66,10 @@ class Campaign:
             if robot.rules.names != self.journal.progress.joint_names:
                 raise MotionError(f"robot {robot.name!r} has other joints than at the start")
             self.journal.save()  # So that Redis being down is a refusal, and not another pause.
-            routes = Routes(robot.rules, self._live_program().plan)
-            self._launch(robot, routes, lambda: self._prepare(robot, routes, choice, operator))
+            routes = self._routes
+            if routes is None or routes.rules is not robot.rules:
+                routes = Routes(robot.rules, self._live_program().plan)
+            self._launch(robot, routes, partial(self._prepare, robot, routes, choice, operator))
 
     def confirm(self, steps_done: int, operator: str) -> None:
         """Answer the question that was asked after so many steps, and wait until it is taken."""
@@ -103,6 +107,7 @@ class Campaign:
         self._enter(state, str(interruption), interruption.operator, saves)
 
     def _launch(self, robot: Robot, routes: Routes, prepare: Callable[[], Admitted | None]) -> None:
+        self._routes = routes
         self._recorder.flush()
         if problem := self._recorder.problem:
             raise MotionError(f"campaign {self.journal.name!r} cannot run while {problem}")
@@ -184,7 +189,7 @@ class Campaign:
             self.journal.note(word := self.journal.state, reason, operator=who)
         _log.info("campaign %r is %s. %s", self.journal.name, word, reason)
         if word in FINAL_STATES:
-            self._program = None
+            self._program = self._routes = None
         if saves:
             with suppress(redis.RedisError, ConflictError):  # It is written when Redis is back.
                 self.journal.save()

@@ -1,7 +1,6 @@
 """The checked and timed path of each of a campaign's motions."""
 
-from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from math import ceil
 from typing import NamedTuple
 
@@ -45,9 +44,10 @@ class Routes:
     """A motion's path depends on the plan alone, so it is the same after a restart."""
 
     def __init__(self, rules: Rules, plan: CampaignPlan) -> None:
-        self.rules, self._plan = rules, plan
-        self._admit: Callable[[int], Admitted] = lru_cache(_KEPT_PATHS)(self._admitted)
-        self._move: Callable[[Pose, Pose], Admitted] = lru_cache(_KEPT_PATHS)(self._planned)
+        self.rules = rules
+        # Bound to no `self`, so that the paths are freed as soon as the campaign lets go of this.
+        self._admit = lru_cache(_KEPT_PATHS)(partial(_admitted, rules, plan))
+        self._move = lru_cache(_KEPT_PATHS)(partial(_planned, rules))
 
     def leg(self, motion: CampaignStep.Motion, pose: Pose) -> Leg:
         """Check and time a motion for a robot that the plan has at `pose`."""
@@ -70,22 +70,11 @@ class Routes:
 
     def approach(self, stance: Stance, goal: Pose) -> Admitted:
         """Plan a move from where a robot rests."""
-        return plan_approach(self.rules, stance, self._row(goal))
+        return plan_approach(self.rules, stance, _row(self.rules, goal))
 
     def require_at(self, stance: Stance, pose: Pose) -> None:
         """Raise a `MotionError` unless a robot could start a motion at a pose."""
-        self.rules.lead_in(stance, self._row(pose))
-
-    def _row(self, pose: Pose) -> Trajectory:
-        return Trajectory(self.rules.names, np.array([pose]))
-
-    def _admitted(self, index: int) -> Admitted:
-        path = self._plan.paths[index]
-        model = model_from_json(path.model_json) if path.model_json else None
-        return self.rules.admit(trajectory_from_message(path.trajectory), model)
-
-    def _planned(self, start: Pose, goal: Pose) -> Admitted:
-        return self.approach(resting_at(start), goal)
+        self.rules.lead_in(stance, _row(self.rules, pose))
 
     def _solved(self, start: Floats, goal: Floats, driven: list[int]) -> Admitted:
         """Drive some joints in a line, and have the solver keep the robot's loops closed."""
@@ -111,6 +100,20 @@ class Routes:
 def resting_at(pose: Pose) -> Stance:
     """Return the stance of a robot that is exactly at a pose."""
     return Stance(np.array(pose), np.array(pose), None)
+
+
+def _row(rules: Rules, pose: Pose) -> Trajectory:
+    return Trajectory(rules.names, np.array([pose]))
+
+
+def _admitted(rules: Rules, plan: CampaignPlan, index: int) -> Admitted:
+    path = plan.paths[index]
+    model = model_from_json(path.model_json) if path.model_json else None
+    return rules.admit(trajectory_from_message(path.trajectory), model)
+
+
+def _planned(rules: Rules, start: Pose, goal: Pose) -> Admitted:
+    return plan_approach(rules, resting_at(start), _row(rules, goal))
 
 
 def _ends(admitted: Admitted) -> tuple[Pose, Pose]:
