@@ -56,6 +56,7 @@ def deployment(tmp_path_factory):
     with Deployment(tmp_path_factory.mktemp("compose"), change=change) as deployment:
         deployment.up()
         deployment.token = deployment.add_operator("pilot", "admin")
+        wait_until(lambda: "ray_workers 2.0" in metrics_of(deployment, "solve"), 180, pause=1)
         yield deployment
 
 
@@ -75,15 +76,15 @@ def metrics_of(deployment, service):
 
 
 def test_a_task_goes_over_tls_through_ray_to_a_robot(deployment, as_pilot, tmp_path):
-    wait_until(lambda: "ray_workers 2.0" in metrics_of(deployment, "solve"), 180, pause=1)
     result = as_pilot("run", TASK, "--out", tmp_path / "a.csv", "--executor=ray", "--speedup=50")
     assert result.returncode == 0, result.stderr
-    planned, reported = lw.load_task(TASK).solve(), lw.read_trajectory(tmp_path / "a.csv")
+    task = lw.load_task(TASK)
+    planned, reported = task.follow(task.robot), lw.read_trajectory(tmp_path / "a.csv")
     assert np.allclose(reported.positions[-1], planned.positions[-1], atol=1e-9)
     assert re.search(r'shards_total{executor="ray"} [1-9]', metrics_of(deployment, "solve"))
 
-    logs = {name: deployment[name].log.read_text() for name in LISTENERS}
-    lines = [json.loads(line) for text in logs.values() for line in text.splitlines()]
+    logged = "".join(deployment[name].log.read_text() for name in LISTENERS).splitlines()
+    lines = [json.loads(line) for line in logged if not line.startswith("ready ")]
     (request,) = {line["request_id"] for line in lines if line.get("method") == "Follow"}
     parts = {line["part"] for line in lines if line.get("request_id") == request}
     assert parts >= {"model", "solve", "gateway"}

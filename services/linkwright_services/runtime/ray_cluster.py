@@ -39,6 +39,8 @@ def ray_environment(home: Path, node_address: str = LOOPBACK) -> dict[str, str]:
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0" if is_loopback(node_address) else "1",
         "RAY_ROTATION_MAX_BYTES": str(LARGEST_LOG_BYTES),
         "RAY_ROTATION_BACKUP_COUNT": "1",
+        # Our workers never go idle, and a lost shard is solved again: waiting gains nothing.
+        "RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S": "1",
         # Workers must still find the user's packages and the compiled kernel.
         "PYTHONUSERBASE": site.getuserbase(),
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"),
@@ -136,18 +138,32 @@ def node_command(
 def join(address: str) -> None:
     """Connect this process to the cluster whose head is at HOST:PORT, unless it is connected.
 
-    Ray needs a node of that cluster on this machine. If there is none, one with no workers is
-    started, and ends with this process.
+    A node of that cluster must run on this machine, and `provide_node` sees to that.
 
     Raises:
         ServiceError: The cluster cannot be reached.
     """
+    provide_node(address)
+    with _approaching(address) as (home, node_address):
+        _initialize(home, node_address, address=address)
+
+
+def provide_node(address: str) -> None:
+    """Start a node with no workers, unless this machine has one. It ends with this process."""
+    with _approaching(address) as (home, node_address):
+        if not is_loopback(node_address) and not _has_node(home, node_address, address):
+            module, flags = "linkwright_services.runtime.ray_node", [address, "--cpus=0"]
+            _own_nodes.append(Child("a node of Ray", module, flags, home / "node.log"))
+            _own_nodes[-1].wait_until_ready()
+
+
+@contextmanager
+def _approaching(address: str) -> Iterator[tuple[Path, str]]:
+    """Give a private HOME and this machine's address, for a block that talks to a cluster."""
     node_address = reach(address)  # Ray itself would try for minutes.
     try:
         with _joining, socket_folder() as home:
-            if not is_loopback(node_address) and not _has_node(Path(home), node_address, address):
-                _start_own_node(address, Path(home, "node.log"))
-            _initialize(Path(home), node_address, address=address)
+            yield Path(home), node_address
     except Exception as error:  # Ray's errors have no common base.
         raise ServiceError(f"cannot join the Ray cluster at {address}: {error}") from None
 
@@ -163,12 +179,6 @@ def _has_node(home: Path, node_address: str, head_address: str) -> bool:
     return any(
         node.state == node.ALIVE and socket_listens(node.raylet_socket_name) for node in here
     )
-
-
-def _start_own_node(head_address: str, log: Path) -> None:
-    module, flags = "linkwright_services.runtime.ray_node", [head_address, "--cpus=0"]
-    _own_nodes.append(Child("a node of Ray", module, flags, log))
-    _own_nodes[-1].wait_until_ready()
 
 
 def reach(address: str) -> str:

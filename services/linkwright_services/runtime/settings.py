@@ -70,7 +70,7 @@ class Settings:
         "Model, analyze, solve, gateway and console listen on this port and the next four. Each "
         "serves /metrics on its port plus 10.")
     services: tuple[str, ...] = _row(
-        "services", values.SERVICE_NAMES, ",".join(addresses.SERVICES),
+        "services", values.SERVICE_NAMES, ",".join(addresses.LISTENERS),
         "The services that `up` runs on this machine.")
     model_address: str | None = _place("model")
     analyze_address: str | None = _place("analyze")
