@@ -27,6 +27,7 @@ UNDOES = {
     "unlock_link": ("lock", "link"),
     "clear_joint_target": ("target", "joint"),
     "clear_link_target": ("target", "link"),
+    "clear_aim": ("aim", "link"),
     "remove_spring": ("spring", "joint"),
 }
 
@@ -43,8 +44,8 @@ class RandomEdits:
         weights = {"remove_link": 20, "merge": 10, "dissolve": 3} if is_full else WEIGHTS
         (name,) = self.random.choices(list(EDITS), [weights.get(name, 1) for name in EDITS])
         arguments = self.arguments(name)
-        if self.random.random() < 1 / 6:
-            parameters = list(inspect.signature(EDITS[name]).parameters)[1:]
+        parameters = list(inspect.signature(EDITS[name]).parameters)[1:]
+        if self.random.random() < 1 / 6 and parameters:
             arguments[self.random.choice(parameters)] = self.random.choice(NONSENSE)
         return lw.Edit(name, arguments)
 
@@ -54,11 +55,12 @@ class RandomEdits:
         makers = {
             **dict.fromkeys(("name", "prefix"), self.name),
             **dict.fromkeys(("at", "pose", "parent_offset", "child_offset"), self.pose),
-            **dict.fromkeys(("axis", "centre", "gravity"), self.vector),
+            **dict.fromkeys(("axis", "centre", "gravity", "point", "normal"), self.vector),
             **dict.fromkeys(("speed", "acceleration", "effort", "stiffness", "mass"), self.size),
+            **dict.fromkeys(("margin", "distance", "period", "radius", "friction"), self.size),
             **dict.fromkeys(("position", "rest"), lambda: self.position(joint)),
             **dict.fromkeys(("virtual", "collision"), lambda: pick((True, False))),
-            **dict.fromkeys(("child", "relative_to"), lambda: self.near(link)),
+            **dict.fromkeys(("child", "relative_to", "other"), lambda: self.near(link)),
             **dict.fromkeys(("link", "parent"), lambda: link),
             "joint": lambda: joint,
             "joints": lambda: [joint],
@@ -94,6 +96,9 @@ class RandomEdits:
             return {element: pick(names)} if names else {}
         if edit == "uncouple":
             return {"joint": pick([*self.linkage._read().couplings, self.joint()])}
+        if edit == "add_contact":
+            kind, size = pick((("point", None), ("soft", [0.1]), ("flat", [0.2, 0.1])))
+            return {"kind": kind, "size": size}
         if edit == "split":
             return {"joint": self.name()}
         if edit == "attach":

@@ -7,6 +7,7 @@ from linkwright import examples, parts
 from linkwright.analyze import Group, Plan
 from linkwright.analyze.freedom import Freedom
 from linkwright.errors import (
+    AccessError,
     ConflictError,
     FileError,
     InputError,
@@ -22,6 +23,7 @@ from linkwright.linkage.catalog import CATALOG as _CATALOG
 from linkwright.linkage.edit import Edit
 from linkwright.local import Linkage
 from linkwright.motion.events import Scan, ScanEvent
+from linkwright.motion.reach import Reach
 from linkwright.motion.task import Task, load_task
 from linkwright.motion.trajectory import Trajectory
 from linkwright.motion.uncertainty import scan
@@ -33,6 +35,7 @@ JOINT_TYPES = tuple(_CATALOG)
 
 __all__ = [
     "JOINT_TYPES",
+    "AccessError",
     "ConflictError",
     "Edit",
     "FileError",
@@ -44,6 +47,7 @@ __all__ = [
     "MotionError",
     "Plan",
     "Pose",
+    "Reach",
     "RuleError",
     "Scan",
     "ScanEvent",

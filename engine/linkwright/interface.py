@@ -20,17 +20,26 @@ from linkwright.linkage.edit import Edit, apply_edits, edit_from_call
 from linkwright.linkage.elements import Joint, Link, SubLinkage
 from linkwright.linkage.grafting import extracted
 from linkwright.linkage.model import Model
-from linkwright.linkage.positions import Position, to_position
+from linkwright.linkage.positions import Position, PositionLike, to_position
 from linkwright.motion.columns import column_limits
+from linkwright.motion.reach import Reach, goals_from, reach_of
 from linkwright.motion.trajectory import ColumnLimits, Trajectory
 from linkwright.solve.drives import Drive, drives_from
-from linkwright.solve.options import ITERATIONS, TOLERANCE, Options, checked_options
+from linkwright.solve.options import (
+    ITERATIONS,
+    STRIDE,
+    TOLERANCE,
+    Options,
+    as_stride,
+    checked_options,
+)
 from linkwright.solve.result import SolveResult
-from linkwright.spatial.pose import Pose
+from linkwright.spatial.pose import Numbers, Pose, PoseLike
 
 if TYPE_CHECKING:
     from linkwright.local import Linkage
     from linkwright.solve.sampling import AbstractionCheck
+    from linkwright.wholebody.stance import Stance
 
 Arguments = ParamSpec("Arguments")
 Progress = Callable[[int, int], None]  # Called with the steps done, and the steps in all.
@@ -101,6 +110,18 @@ class LinkageInterface(ABC):
     set_mass = _method(edits.energy.set_mass)
     set_gravity = _method(edits.energy.set_gravity)
 
+    add_contact = _method(edits.contacts.add_contact)
+    add_wheel = _method(edits.contacts.add_wheel)
+    add_obstacle = _method(edits.guards.add_obstacle)
+    allow_collision = _method(edits.guards.allow_collision)
+    keep_balance = _method(edits.guards.keep_balance)
+    limit_rates = _method(edits.guards.limit_rates)
+    set_aim = _method(edits.aims.set_aim)
+    clear_aim = _method(edits.aims.clear_aim)
+    prefer_manipulability = _method(edits.aims.prefer_manipulability)
+    prefer_midrange = _method(edits.aims.prefer_midrange)
+    clear_preferences = _method(edits.aims.clear_preferences)
+
     encapsulate = _method(edits.sublinkages.encapsulate)
     dissolve = _method(edits.sublinkages.dissolve)
     set_disposition = _method(edits.sublinkages.set_disposition)
@@ -109,6 +130,25 @@ class LinkageInterface(ABC):
 
     # An open batch: the model as its edits leave it, and those edits.
     _draft: tuple[Model, list[Edit]] | None = None
+
+    def keep_clearance(
+        self,
+        distance: float | None = 0.02,
+        *,
+        hulls: Mapping[str, Sequence[Numbers]] | None = None,
+    ) -> None:
+        """Keep links apart from each other and from obstacles, whatever the targets ask.
+
+        It reads the model's meshes here, and the edit carries a convex hull of each.
+
+        Args:
+            distance: The least between any two, in metres. None stops keeping it.
+            hulls: By the path of a mesh, corners to use in place of reading it.
+        """
+        from linkwright.collision.hulls import with_hulls
+
+        every = None if distance is None else with_hulls(self._read(), hulls)
+        self._call("keep_clearance", (distance,), {"hulls": every})
 
     def apply(self, edits: Iterable[Edit]) -> None:
         """Apply edits that are given as data: all of them, or none."""
@@ -191,6 +231,41 @@ class LinkageInterface(ABC):
         self._refuse_in_batch("follow")
         options = checked_options(tolerance, iterations, seconds)
         return self._follow(drives_from(self._read(), links, joints, locks), options, progress)
+
+    def reach(
+        self,
+        *,
+        links: Mapping[str, PoseLike | Numbers] | None = None,
+        joints: Mapping[str, PositionLike] | None = None,
+        locks: Mapping[str, PositionLike] | None = None,
+        stride: float = STRIDE,
+        tolerance: float = TOLERANCE,
+        iterations: int = ITERATIONS,
+        seconds: float | None = None,
+    ) -> Reach:
+        """Plan a safe path to these goals and the model's own, and leave the model at its end.
+
+        The planner is local: it slides along what is in its way, and may stall behind it.
+
+        Args:
+            links: A world pose for each, or three numbers to leave its rotation free.
+            joints: A position for each.
+            locks: Likewise for locked joints, whose locks then move.
+            stride: The most that a joint moves from row to row, in metres or radians.
+            tolerance: As for `solve`.
+            iterations: The budget. Past it, the plan stalls.
+            seconds: A budget of time as well.
+        """
+        self._refuse_in_batch("reach")
+        options = checked_options(tolerance, iterations, seconds)._replace(stride=as_stride(stride))
+        model = self._read()
+        return reach_of(self._follow(goals_from(model, links, joints, locks), options, None), model)
+
+    def stance(self) -> "Stance":
+        """Survey the present pose: its balance, contact forces, Jacobians and nearest pairs."""
+        from linkwright.wholebody.stance import Stance
+
+        return Stance(self._read())
 
     def analyze(self) -> Plan:
         """Split the constraints into rounds of independent groups."""

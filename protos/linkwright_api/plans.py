@@ -49,4 +49,5 @@ def _group_from_message(message: pb.Group) -> Group:
         goals=tuple(GoalKey(goal.kind, goal.element, goal.name) for goal in message.goals),
         weights=tuple(message.weights),
         unknowns=message.unknowns,
+        guarded=tuple(message.guarded),
     )

@@ -10,7 +10,7 @@ from linkwright.linkage.model import Model
 from linkwright.linkage.positions import free_coordinates
 from linkwright.motion.trajectory import Trajectory
 from linkwright.solve.drives import Drive, check_drives
-from linkwright.solve.options import DEFAULTS, Options, checked_options
+from linkwright.solve.options import DEFAULTS, Options, as_stride, checked_options
 from linkwright.solve.result import PRIORITIES, STATUSES, Obstacle, SolveResult, Unmet
 from linkwright_api import motions
 from linkwright_api.v1 import solve_service_pb2 as pb
@@ -32,7 +32,10 @@ def as_executor(value: object) -> str:
 def options_to_message(options: Options, executor: str) -> pb.SolveOptions:
     """Convert the options of a call, and the name of its executor."""
     message = pb.SolveOptions(
-        tolerance=options.tolerance, iterations=options.iterations, executor=_EXECUTORS[executor]
+        tolerance=options.tolerance,
+        iterations=options.iterations,
+        executor=_EXECUTORS[executor],
+        stride=options.stride,
     )
     if options.seconds is not None:
         seconds = min(options.seconds, _LONGEST_BUDGET_SECONDS)
@@ -47,6 +50,8 @@ def options_from_message(message: pb.SolveOptions) -> tuple[Options, str]:
         message.iterations if message.HasField("iterations") else DEFAULTS.iterations,
         message.time_budget.ToNanoseconds() / 1e9 if message.HasField("time_budget") else None,
     )
+    if message.HasField("stride"):
+        options = options._replace(stride=as_stride(message.stride))
     return options, as_executor(_EXECUTOR_NAMES.get(message.executor or pb.EXECUTOR_AUTO))
 
 
@@ -60,7 +65,9 @@ def drive_to_message(drive: Drive) -> pb.Drive:
     )
 
 
-def drives_from_messages(messages: Iterable[pb.Drive], model: Model) -> list[Drive]:
+def drives_from_messages(
+    messages: Iterable[pb.Drive], model: Model, may_be_empty: bool = False
+) -> list[Drive]:
     """Return drives that are valid for `model`, which may have changed since they were made."""
     drives: dict[GoalKey, Drive] = {}
     for message in messages:
@@ -72,7 +79,8 @@ def drives_from_messages(messages: Iterable[pb.Drive], model: Model) -> list[Dri
         if values.shape[1:] != (6,) or len(message.sub_priorities) != 6:
             raise InputError(f"{what} needs six sub-priorities, and six values a step")
         drives[key] = Drive(_driven_goal(message, key, model, what), values)
-    check_drives(list(drives.values()))
+    if drives or not may_be_empty:
+        check_drives(list(drives.values()))
     return list(drives.values())
 
 

@@ -1,7 +1,8 @@
 """Splitting a linkage's constraints into independent groups, and those into rounds.
 
 A constraint belongs to the last stage that has a joint on its support, and sees the joints of
-other stages as locked. Constraints that share an unlocked joint are in one group.
+other stages as locked. Constraints that share an unlocked joint are in one group. Balance,
+clearance and the other whole-body goals are one constraint, on every joint that bears on them.
 """
 
 from collections.abc import Iterable, Sequence
@@ -11,7 +12,7 @@ from linkwright.analyze.plan import Group, Plan
 from linkwright.analyze.skeleton import Skeleton, once_per_structure, skeleton_of
 from linkwright.analyze.stages import Stages
 from linkwright.linkage.closures import is_idle
-from linkwright.linkage.elements import Goal, Joint
+from linkwright.linkage.elements import WHOLE_BODY_KINDS, Goal, GoalKey, Joint
 from linkwright.linkage.model import Model
 
 
@@ -31,9 +32,11 @@ def _plan(model: Model, drives: Sequence[Goal]) -> Plan:
     for coupling in model.couplings.values():
         names = [coupling.joint, *(name for name, _ in coupling.leaders)]
         groups.add("couplings", coupling.joint, [groups.node_of(model.joints[n]) for n in names])
+    if tree.guarded:
+        groups.add_guard([model.joints[key.name] for key in tree.goals if _is_whole_body(key)])
     presets = {lock.key for lock in tree.held.values()}
     for key, goal in tree.goals.items():
-        if key in presets:
+        if key in presets or key.kind in WHOLE_BODY_KINDS:
             continue
         if goal.element == "joint":
             groups.add("goals", key, [groups.node_of(model.joints[goal.name])])
@@ -45,23 +48,35 @@ def _plan(model: Model, drives: Sequence[Goal]) -> Plan:
     return groups.plan()
 
 
+def _is_whole_body(key: GoalKey) -> bool:
+    return key.element == "joint" and key.kind in WHOLE_BODY_KINDS
+
+
 class _Grouping:
     """Disjoint sets of nodes: first the tree's edges, then one node for each constraint."""
 
     def __init__(self, model: Model, tree: Skeleton) -> None:
         self._tree = tree
-        self._stages = Stages(model)
-        self._link_stages = [self._stages.of[link.sublinkage] for link in model.links.values()]
-        # A crossing joint is of the later side: the outer of a driving boundary, else the inner.
-        self._stage = [
-            max(stage, self._link_stages[parent])
-            for stage, parent in zip(self._link_stages, tree.parents, strict=True)
-        ]
+        self._model = model
+        homes = [link.sublinkage for link in model.links.values()]
+        self._set_stages(Stages(model), homes)
+        # An earlier stage could take the robot where no later one can make it safe.
+        if len({self._stage[edge] for edge in tree.guarded_edges if tree.unknowns[edge]}) > 1:
+            self._set_stages(Stages(model, {homes[edge] for edge in tree.guarded_edges}), homes)
         self._is_staged = any(self._stages.of.values())
         self._moves = [count > 0 for count in tree.unknowns]
         self._leader = list(range(len(tree.names)))
         self._constraints: list[tuple[str, Any]] = []
         self._closure_nodes: dict[str, int] = {}
+
+    def _set_stages(self, stages: Stages, homes: list[str | None]) -> None:
+        self._stages = stages
+        of_link = [stages.of[home] for home in homes]
+        # A crossing joint is of the later side: the outer of a driving boundary, else the inner.
+        self._stage = [
+            max(stage, of_link[parent])
+            for stage, parent in zip(of_link, self._tree.parents, strict=True)
+        ]
 
     def node_of(self, joint: Joint) -> int:
         """Return the node of a joint's coordinates."""
@@ -91,6 +106,17 @@ class _Grouping:
         number = self._tree.number
         first, second = self._tree.support(number[joint.parent], number[joint.child])
         self._closure_nodes[joint.name] = self.add("closures", joint.name, first + second)
+
+    def add_guard(self, joints: list[Joint]) -> None:
+        """Add the whole-body constraint, which ties in these joints and every contact as well."""
+        tree = self._tree
+        names = [j.name for j in (*joints, *(j for j in self._model.joints.values() if j.contact))]
+        closures = [self._closure_nodes[name] for name in names if name in self._closure_nodes]
+        moving = [edge for edge in sorted(tree.guarded_edges) if self._moves[edge]]
+        if self._is_staged and moving:  # A closure that nothing moves may be of another stage.
+            for node in closures:
+                self._stage[node] = self._stage[moving[0]]
+        self.add("guarded", tree.guarded, moving + closures)
 
     def add_weights(self, links: Iterable[str]) -> None:
         """Add the weights of links, in time that is linear although each reaches to the ground."""
@@ -136,6 +162,7 @@ class _Grouping:
         rounds: dict[int, list[Group]] = {}
         for leader, lists in fields.items():
             unknowns = sum(lists.pop("unknowns"))
+            lists["guarded"] = [name for names in lists["guarded"] for name in names]
             group = Group(**{key: tuple(items) for key, items in lists.items()}, unknowns=unknowns)
             rounds.setdefault(round_of[self._stage[leader]], []).append(group)
         return Plan([rounds[number] for number in sorted(rounds)])

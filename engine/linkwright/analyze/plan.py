@@ -6,11 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from linkwright.analyze.guarded import guarded_links
 from linkwright.linkage.closures import is_idle
 from linkwright.linkage.elements import Goal, GoalKey
 from linkwright.linkage.model import Model
 
-PLAN_VERSION = 1
+PLAN_VERSION = 2
 
 
 class Group(NamedTuple):
@@ -24,6 +25,7 @@ class Group(NamedTuple):
         goals: Its locks, springs, targets and postures, each as (kind, "link" or "joint", name).
         weights: The links whose weight it bears.
         unknowns: The number of unlocked coordinates of `joints` and `links`.
+        guarded: The links that balance, clearance or another whole-body goal ties into it.
     """
 
     joints: tuple[str, ...]
@@ -33,6 +35,7 @@ class Group(NamedTuple):
     goals: tuple[GoalKey, ...]
     weights: tuple[str, ...]
     unknowns: int
+    guarded: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -80,5 +83,6 @@ def structure_hash(model: Model, drives: Sequence[Goal] = ()) -> str:
         [(g.key, g.sub_priorities, g.relative_to) for g in goals_with(model, drives).values()],
         [(c.joint, [name for name, _ in c.leaders]) for c in model.couplings.values()],
         [(s.name, s.ground, s.disposition, s.parent) for s in model.sublinkages.values()],
+        guarded_links(model, goals_with(model, drives)),
     ]
     return hashlib.sha256(json.dumps(structure).encode()).hexdigest()

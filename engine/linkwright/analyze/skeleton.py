@@ -5,6 +5,7 @@ from functools import wraps
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
+from linkwright.analyze.guarded import guarded_links
 from linkwright.analyze.plan import goals_with
 from linkwright.linkage.catalog import CATALOG, FREE
 from linkwright.linkage.elements import UNUSED, Goal, Joint
@@ -39,6 +40,9 @@ class Skeleton:
         joints: Each link's tree joint. None stands for a root joint.
         parents: Each link's tree parent, and -1 for the ground.
         depths: The number of edges above each link.
+        guarded: The links that the whole-body solver moves, if the model needs it.
+        guarded_edges: The edges above those. A lock does not take one out of the unknowns,
+            because a lock that moves has to keep balance and clearance too.
         held: The edges that a lock takes out of the unknowns, wholly or in part, with that lock.
         unknowns: The number of coordinates of each edge that are not held.
     """
@@ -62,9 +66,12 @@ class Skeleton:
         self.depths = _depths(self.parents)
         freedom = {name: len(kind.free) for name, kind in CATALOG.items()}
         self.unknowns = [freedom[joint.type if joint else FREE.name] for joint in self.joints]
+        self.guarded = guarded_links(model, self.goals)
+        self.guarded_edges = self.edges_to_ground(self.guarded)
         self.held: dict[int, Goal] = {}
         for goal in self.goals.values():
-            if goal.kind == "lock" and (edge := self._edge_held_by(model, goal)) is not None:
+            edge = self._edge_held_by(model, goal) if goal.kind == "lock" else None
+            if edge is not None and edge not in self.guarded_edges:
                 self.held[edge] = goal
                 self.unknowns[edge] -= 6 - goal.sub_priorities.count(UNUSED)
 
@@ -72,6 +79,16 @@ class Skeleton:
         """Return a tree joint's edge, and None for a closure."""
         child = self.number[joint.child]
         return child if self.joints[child] is joint else None
+
+    def edges_to_ground(self, links: Sequence[str]) -> set[int]:
+        """Return every edge that is above one of these links."""
+        edges: set[int] = set()
+        for name in links:
+            edge = self.number[name]
+            while edge != self.ground and edge not in edges:
+                edges.add(edge)
+                edge = self.parents[edge]
+        return edges
 
     def ends(self, goal: Goal) -> tuple[int, int]:
         """Return the link that a link's goal is measured from, and the link itself."""

@@ -4,6 +4,7 @@ A stage is a sub-linkage with all that is simultaneous with it. Stages are numbe
 comes after every stage that it has to wait for.
 """
 
+from collections.abc import Iterable
 from graphlib import TopologicalSorter
 
 from linkwright.linkage.model import Model
@@ -12,11 +13,20 @@ from linkwright.linkage.model import Model
 class Stages:
     """The stages of a model, and what each waits for.
 
+    Args:
+        model: The model.
+        together: Sub-linkages that must be of one stage, whatever their dispositions.
+
     Attributes:
         of: The stage of each sub-linkage, and of the top level under None.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, together: Iterable[str | None] = ()) -> None:
+        joined: set[str] = set()
+        for name in together:
+            while name is not None and name not in joined:
+                joined.add(name)
+                name = model.sublinkages[name].parent
         leader: dict[str | None, str | None] = {None: None}
         waits_for: dict[str | None, list[str | None]] = {None: []}
         nesting = {inner.name: [inner.parent] for inner in model.sublinkages.values()}
@@ -25,10 +35,11 @@ class Stages:
                 continue
             inner = model.sublinkages[name]
             outer = leader[inner.parent]
-            leader[name] = outer if inner.disposition == "simultaneous" else name
-            if inner.disposition == "driven":
+            disposition = "simultaneous" if name in joined else inner.disposition
+            leader[name] = outer if disposition == "simultaneous" else name
+            if disposition == "driven":
                 waits_for[name] = [outer]
-            elif inner.disposition == "driving":
+            elif disposition == "driving":
                 waits_for[name] = []
                 waits_for[outer].append(name)
         order = list(TopologicalSorter(waits_for).static_order())

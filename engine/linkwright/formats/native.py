@@ -25,7 +25,7 @@ from linkwright.checks import (
 from linkwright.errors import InputError, LinkwrightError
 from linkwright.linkage import elements
 from linkwright.linkage.catalog import CATALOG
-from linkwright.linkage.elements import Header, Inertial, Joint, Link, Shape
+from linkwright.linkage.elements import Contact, Header, Inertial, Joint, Link, Shape
 from linkwright.linkage.model import TABLES, Change, Model, Record, key_of, value_key
 from linkwright.linkage.rules import check_joint, check_model
 from linkwright.spatial.pose import Pose, as_pose, pose_to_data
@@ -208,6 +208,8 @@ def _shape(value: Any, what: str) -> Shape:
     shape: Shape = _decode(Shape, value)
     count = {"sphere": 1, "cylinder": 2, "capsule": 2, "plane": 2}.get(shape.kind, 3)
     as_numbers(shape.size, count, f"the size of a {shape.kind}")
+    if shape.hull and not 4 <= len(shape.hull) <= elements.MOST_HULL_CORNERS:
+        raise InputError(f"a hull has 4 to {elements.MOST_HULL_CORNERS} corners")
     return shape
 
 
@@ -220,12 +222,15 @@ _READERS: dict[str, Reader] = {
     **dict.fromkeys(("sublinkage", "relative_to", "base"), _optional(as_name)),
     **dict.fromkeys(("virtual", "inverted", "passive", "quaternion", "collision"), as_flag),
     **dict.fromkeys(("pose", "parent_offset", "child_offset"), as_pose),
-    **dict.fromkeys(("speed", "acceleration", "effort"), _optional(as_positive)),
+    **dict.fromkeys(("speed", "acceleration", "effort", "period"), _optional(as_positive)),
     **dict.fromkeys(("pitch", "offset"), as_number),
-    **dict.fromkeys(("centre", "gravity"), _numbers(3)),
-    "curve": _many(_numbers(3)),
+    **dict.fromkeys(("centre", "gravity", "axis"), _numbers(3)),
+    **dict.fromkeys(("curve", "hull"), _many(_numbers(3))),
+    **dict.fromkeys(("balance", "clearance"), _optional(_not_negative)),
+    "contact": _optional(lambda value, _: _decode(Contact, value)),
     "disposition": _one_of(elements.DISPOSITIONS),
     "element": _one_of(("link", "joint")),
+    "friction": _not_negative,
     "inertia": _numbers(6),
     "inertial": _optional(lambda value, _: _decode(Inertial, value)),
     "kind": _one_of(elements.GOAL_KINDS),
@@ -247,6 +252,7 @@ _READERS: dict[str, Reader] = {
     "upper": _bounds(inf),
 }
 _OWN_READERS: dict[type, dict[str, Reader]] = {
+    Contact: {"kind": _one_of(elements.CONTACT_TYPES), "size": _many(as_positive)},
     Link: {"joint": _optional(as_name)},
     Shape: {"kind": _one_of(elements.SHAPE_KINDS)},
     elements.SubLinkage: {"parent": _optional(as_name)},

@@ -82,13 +82,16 @@ class Outline:
             notices.say(f"{ground!r} is the ground, so {WORLD!r} is {self._renamed[WORLD]!r}")
         if model.goals or model.sublinkages:
             notices.say("locks, targets, postures, springs and sub-linkages are kept only in .json")
+        if any(joint.contact for joint in model.joints.values()):
+            notices.say("contacts, balance and clearance are kept only in .json")
         below: dict[str, list[Body]] = {}
         for link in model.links.values():
             if link.name != WORLD or ground != WORLD:
                 body = self._body(model, link)
                 below.setdefault(body.joint.parent, []).append(body)
         for joint in model.joints.values():
-            if not model.is_tree(joint) and (body_or_none := self._close(model, joint, notices)):
+            is_loop = not model.is_tree(joint) and joint.contact is None
+            if is_loop and (body_or_none := self._close(model, joint, notices)):
                 below.setdefault(body_or_none.joint.parent, []).append(body_or_none)
         self.bodies: list[Body] = []
         pending = below.get(WORLD, [])[::-1]

@@ -12,7 +12,19 @@ from linkwright.spatial.rotation import ORIGIN, Vector
 
 WORLD = "world"
 DISPOSITIONS = ("driving", "driven", "simultaneous")
-GOAL_KINDS = ("lock", "spring", "target", "posture")
+# The last four are met by the whole-body solver. A "rate" holds its joint's latest step.
+GOAL_KINDS = ("lock", "spring", "target", "posture", "aim", "manipulability", "midrange", "rate")
+WHOLE_BODY_KINDS = frozenset(GOAL_KINDS[4:])
+# Each kind of contact, with the type of the closure that leaves free what the contact does.
+CONTACT_TYPES = {
+    "frictionless": "point_plane",
+    "point": "spherical",
+    "soft": "swing",
+    "flat": "fixed",
+    "rigid": "fixed",
+    "wheel": "free",
+}
+MOST_HULL_CORNERS = 256
 SHAPE_KINDS = ("box", "sphere", "cylinder", "capsule", "ellipsoid", "plane", "mesh")
 
 Six: TypeAlias = tuple[float, ...]  # One number for each of `catalog.COORDINATES`.
@@ -36,6 +48,7 @@ class Shape(NamedTuple):
     collision: bool = False  # Otherwise it is only seen.
     mesh: str | None = None  # The path where the mesh was found, else as its file gave it.
     rgba: tuple[float, ...] | None = None
+    hull: tuple[Vector, ...] = ()  # The corners of a convex solid around a mesh, before its scale.
 
 
 class Inertial(NamedTuple):
@@ -60,6 +73,18 @@ class Link(NamedTuple):
     virtual: bool = True
     inertial: Inertial | None = None
     shapes: tuple[Shape, ...] = ()
+
+
+class Contact(NamedTuple):
+    """What makes a joint a contact. Its parent-side frame is on the surface, with z pointing out.
+
+    `size` is in metres: a flat contact's two edges, or the radius of a soft contact or a wheel.
+    A wheel's child-side frame is at its hub, with z along its axle.
+    """
+
+    kind: str  # One of CONTACT_TYPES.
+    friction: float = 0.0
+    size: tuple[float, ...] = ()
 
 
 class Joint(NamedTuple):
@@ -87,6 +112,7 @@ class Joint(NamedTuple):
     passive: bool = False  # It has no motor.
     quaternion: bool = False  # Its position gives the rotation as (w, x, y, z), as MuJoCo does.
     sub_priority: int = 0  # Of a closure, among the invariants.
+    contact: Contact | None = None
 
     @property
     def coordinates(self) -> tuple[str, ...]:
@@ -103,7 +129,7 @@ class GoalKey(NamedTuple):
 
 
 class Goal(NamedTuple):
-    """A lock, spring, target or posture. Its value is state, and is kept with the positions."""
+    """A lock, a target or the like. Its value is state, and is kept with the positions."""
 
     kind: str
     element: str
@@ -112,6 +138,7 @@ class Goal(NamedTuple):
     order: int = 0
     relative_to: str | None = None  # The link in whose frame a link's goal is; None is the world.
     stiffness: Six = ZEROS  # Of a spring, in N/m or N m/rad.
+    axis: Vector = (0.0, 0.0, 1.0)  # Of an aim: the unit vector, in the link, that is aimed.
 
     @property
     def key(self) -> GoalKey:
@@ -150,3 +177,6 @@ class Header(NamedTuple):
     named_poses: tuple[tuple[str, tuple[tuple[str, tuple[float, ...]], ...]], ...] = ()
     never_collide: tuple[tuple[str, str], ...] = ()  # Pairs of links.
     notices: tuple[str, ...] = ()  # What the reader of the robot file had to say.
+    balance: float | None = None  # The support margin to keep, in metres.
+    clearance: float | None = None  # The distance to keep between solids, in metres.
+    period: float | None = None  # The seconds of one step, for the joints that have a "rate".

@@ -75,7 +75,7 @@ def graft(
         order = model.next_order()
         model.put(coupling._replace(joint=prefix + coupling.joint, leaders=leaders, order=order))
     for goal in part.goals.values():
-        if goal.element == "link" and goal.name in ports:
+        if (goal.element == "link" and goal.name in ports) or goal.kind == "rate":
             continue
         value, reference = part.read(goal.key), goal.relative_to
         if goal.element == "link" and (reference is None or reference in ports):

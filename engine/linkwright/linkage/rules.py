@@ -1,13 +1,16 @@
 """The rules that every model keeps."""
 
 from collections.abc import Container, Iterable, Sequence
-from math import inf
+from math import hypot, inf
 
 from linkwright.errors import RuleError
 from linkwright.linkage.catalog import CATALOG, COORDINATES, Law
 from linkwright.linkage.curve import as_curve
-from linkwright.linkage.elements import UNUSED, WORLD, Coupling, Goal, Joint, Link
+from linkwright.linkage.elements import CONTACT_TYPES, UNUSED, WORLD, Coupling, Goal, Joint, Link
 from linkwright.linkage.model import Model, Record
+
+CONTACT_SIZES = {"soft": 1, "flat": 2, "wheel": 1}  # How many lengths each kind has, if any.
+_ONLY_OF = {"link": ("aim", "manipulability"), "joint": ("spring", "midrange", "rate")}
 
 
 def check_records(model: Model, records: Iterable[Record]) -> None:
@@ -74,6 +77,11 @@ def check_joint(joint: Joint, coordinates: Sequence[float]) -> None:
         as_curve(joint.curve, joint.name)
     if joint.quaternion and len(kind.turns) != 3:
         raise RuleError(f"a {kind.name} joint has no quaternion")
+    if (contact := joint.contact) is not None and (
+        joint.type != CONTACT_TYPES[contact.kind]
+        or len(contact.size) != CONTACT_SIZES.get(contact.kind, 0)
+    ):
+        raise RuleError(f"the type or size of joint {joint.name!r} does not fit its contact")
 
 
 def check_ends(joint: str, parent: str, child: str) -> None:
@@ -142,8 +150,10 @@ def _check_goal(model: Model, goal: Goal) -> None:
     used = {index for index, level in enumerate(goal.sub_priorities) if level != UNUSED}
     if goal.element == "joint":
         is_valid = used <= set(CATALOG[model.joint(goal.name).type].free)
+        is_valid &= goal.kind not in _ONLY_OF["link"]
     else:
-        is_valid = model.link(goal.name).name != goal.relative_to and goal.kind != "spring"
+        is_valid = model.link(goal.name).name != goal.relative_to
+        is_valid &= goal.kind not in _ONLY_OF["joint"] and abs(hypot(*goal.axis) - 1) < 1e-6
     if goal.relative_to is not None:
         model.link(goal.relative_to)
     if not used or not is_valid:

@@ -1,6 +1,8 @@
 """A task file: a robot, edits to it and a motion."""
 
+import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from time import monotonic
 from typing import Any
@@ -26,6 +28,7 @@ class Task:
     Attributes:
         robot: The linkage, with the file's edits applied and nothing solved yet.
         steps: The rows that `follow` returns: the start, and one for each step of the motion.
+            A planned segment counts as one step here, and has as many rows as it needs.
     """
 
     def __init__(self, robot: Linkage, segments: Sequence[Any]) -> None:
@@ -50,15 +53,23 @@ class Task:
             options: Those of the linkage's `follow`, such as `tolerance`.
         """
         linkage = self.robot if linkage is None else linkage
+        pieces = _recovery(linkage, options)
+        if pieces and pieces[0].status != "converged":
+            return pieces[0]
         if not self._targets.coordinates and not self._targets.links:
-            return _start_alone(linkage, options)
+            return pieces[0] if pieces else _start_alone(linkage, options)
         if self._targets.links and not self._targets.coordinates and _is_apart(linkage):
             linkage.solve(**options)  # Where a link is in an open loop may be out of reach.
-        pieces: list[Trajectory] = []
-        for arguments in self._targets.runs(linkage):
-            done, began = sum(map(len, pieces)), monotonic()
-            report = progress and partial(_report, progress, done, self.steps)
-            pieces.append(linkage.follow(**arguments, progress=report, **options))
+        done = 0
+        for is_planned, arguments in self._targets.runs(linkage):
+            began, report = monotonic(), progress and partial(_report, progress, done, self.steps)
+            if is_planned:
+                pieces.append(_without_start(linkage.reach(**_last(arguments), **options).path))
+                if pieces[-1].status != "converged":
+                    break  # The next segment would start from a place that was never reached.
+            else:
+                pieces.append(linkage.follow(**arguments, progress=report, **options))
+            done += 1 if is_planned else len(pieces[-1])
             if options.get("seconds") is not None:
                 options["seconds"] = max(options["seconds"] - (monotonic() - began), 0.0)
         return pieces[0] if len(pieces) == 1 else concatenate(pieces)
@@ -102,6 +113,29 @@ def json_schema() -> dict[str, Any]:
 
 def _report(progress: Progress, before: int, total: int, done: int, _: int) -> None:
     progress(before + done, total)
+
+
+def _recovery(linkage: LinkageInterface, options: dict[str, Any]) -> list[Trajectory]:
+    """Plan the way to safety from a start that breaks a margin, where row 0 would jump there."""
+    header = (model := linkage._read()).header
+    if header.balance is None and header.clearance is None:
+        return []
+    from linkwright.wholebody.checking import MotionCheck
+
+    if (fault := MotionCheck(model).fault_now()) is None:
+        return []
+    logging.getLogger("linkwright").warning("the start is unsafe: %s. Trying to recover", fault)
+    return [replace(linkage.reach(**options).path, times=None)]
+
+
+def _last(rows: Any) -> Any:
+    return {key: _last(item) for key, item in rows.items()} if isinstance(rows, dict) else rows[-1]
+
+
+def _without_start(path: Trajectory) -> Trajectory:
+    rows = slice(min(len(path) - 1, 1), None)
+    base = None if path.base is None else path.base[rows]
+    return replace(path, positions=path.positions[rows], base=base, statuses=path.statuses[rows])
 
 
 def _is_apart(linkage: LinkageInterface) -> bool:

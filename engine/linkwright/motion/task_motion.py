@@ -23,7 +23,7 @@ from linkwright.spatial import rotation
 from linkwright.spatial.pose import Pose
 
 MOST_TASK_STEPS = 1_000_000
-SEGMENT_KEYS = ("joints", "links", "locks", "steps", "file")
+SEGMENT_KEYS = ("joints", "links", "locks", "steps", "plan", "file")
 
 _XYZ, _RPY, _QUAT = ("x", "y", "z"), ("roll", "pitch", "yaw"), ("qx", "qy", "qz", "qw")
 _LINK_COLUMNS: dict[str, Dimension] = {
@@ -44,6 +44,7 @@ class Segment:
     coordinates: dict[Coordinate, Floats] = field(default_factory=dict)  # Rows of one number.
     origins: dict[str, Floats] = field(default_factory=dict)  # By link, rows of xyz.
     rotations: dict[str, Floats] = field(default_factory=dict)  # By link, rows of a quaternion.
+    is_planned: bool = False  # It has one step, to which the planner finds the way.
 
 
 def read_motion(node: Node, robot: Linkage, notices: Notices) -> list[Segment]:
@@ -66,10 +67,16 @@ def read_motion(node: Node, robot: Linkage, notices: Notices) -> list[Segment]:
 
 
 def _written(node: Node, robot: Linkage) -> Segment:
-    entries, model = node.mapping("a segment", required=("steps",)), robot._read()
-    segment = Segment(entries["steps"].count("steps", 1, MOST_TASK_STEPS))
+    entries, model = node.mapping("a segment"), robot._read()
+    if "plan" in entries and entries["plan"].flag("plan"):
+        if "steps" in entries:
+            raise entries["steps"].error("a planned segment takes no steps: the planner finds them")
+        segment = Segment(1, is_planned=True)
+    else:
+        node.mapping("a segment", required=("steps",))
+        segment = Segment(entries["steps"].count("steps", 1, MOST_TASK_STEPS))
     for key in entries:
-        for name, value in () if key == "steps" else entries[key].mapping(key).items():
+        for name, value in () if key in ("steps", "plan") else entries[key].mapping(key).items():
             with value.blamed():
                 _check_drivable(model, key, name)
                 if key == "links":

@@ -1,15 +1,17 @@
 """The robot of a task file, and its edits."""
 
+import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from linkwright.checks import as_choice
 from linkwright.errors import FileError, InputError, UnknownNameError
+from linkwright.formats import native
 from linkwright.formats.files import load
 from linkwright.formats.quantities import Dimension, dimension_of_type
 from linkwright.formats.yaml_tree import Node
 from linkwright.linkage.edit import EDITS, Edit
-from linkwright.local import Linkage
+from linkwright.local import Linkage, from_model
 from linkwright.motion.task_values import (
     kind_of,
     parameters_of,
@@ -22,7 +24,7 @@ FILE_KEYS = ("file", "floating", "loops", "srdf", "args")
 
 # The arguments that are positions of the edit's joint, and so may be in degrees or millimetres.
 _JOINT_VALUES = ("position", "limits", "rest", "offset")
-_LENGTHS = ("curve", "centre")
+_LENGTHS = ("curve", "centre", "point", "size", "radius", "margin", "distance")
 
 Makers = Mapping[str, Callable[..., Linkage]]
 
@@ -42,8 +44,16 @@ def parts() -> Makers:
 
 
 def read_robot(node: Node) -> Linkage:
-    """Load the file, or build the example, that `robot` names."""
-    return _linkage(node, "robot", "example", examples)
+    """Load the file, or build the example, that `robot` names; or read the model that it holds."""
+    if "model" not in node.mapping("robot"):
+        return _linkage(node, "robot", "example", examples)
+    text = node.mapping("robot", ("model",))["model"]
+    with text.blamed():
+        try:
+            data = json.loads(text.text("model"))
+        except (ValueError, RecursionError):
+            raise InputError("model must be the JSON text of a saved model") from None
+        return from_model(native.model_from_data(data))
 
 
 def apply_edit(node: Node, robot: Linkage) -> None:
@@ -73,7 +83,10 @@ def apply_edit(node: Node, robot: Linkage) -> None:
         else:
             arguments[key] = read_argument(value, parameters[key], _dimension(key, given, robot))
     try:
-        robot.apply([Edit(name, arguments)])
+        if name == "keep_clearance":
+            robot.keep_clearance(**arguments)  # The method reads the meshes.
+        else:
+            robot.apply([Edit(name, arguments)])
     except InputError as error:
         unknown = error.name if isinstance(error, UnknownNameError) else None
         raise FileError(str(error), node.path, _line_of(unknown, body) or node.line) from None
@@ -88,7 +101,7 @@ def read_position(node: Node, joint: str, robot: Linkage) -> Any:
 
 def _dimension(key: str, given: Mapping[str, Node], robot: Linkage) -> Dimension:
     if key not in _JOINT_VALUES:
-        return "length" if key in _LENGTHS else "plain number"
+        return "length" if key in _LENGTHS else "time" if key == "period" else "plain number"
     if "type" in given:
         return dimension_of_type(given["type"].name("type"))
     if "joint" not in given:

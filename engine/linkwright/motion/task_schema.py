@@ -61,9 +61,10 @@ def task_schema(version: int) -> Schema:
     for name in bare:
         edits[name]["type"] = ["object", "null"]
     edit = _record(edits) | {"minProperties": 1, "maxProperties": 1}
+    saved = _record({"model": {"type": "string"}}, ["model"])
     top = {
         "version": {"const": version, "description": "The version of the task file's format."},
-        "robot": {"oneOf": [_ref("file"), *_made_by(examples(), "example")]},
+        "robot": {"oneOf": [_ref("file"), saved, *_made_by(examples(), "example")]},
         "edits": {"type": ["array", "null"], "items": {"oneOf": [edit, {"enum": bare}]}},
         "motion": {"oneOf": [_list_of(_ref("segment")), _ref("segment"), {"type": "null"}]},
     }
@@ -88,6 +89,13 @@ def _definitions() -> Schema:
         | {"description": "Where each link goes. With xyz alone, its orientation is free."},
         "locks": _map_of(numbers) | {"description": "Where each locked joint's lock goes."},
     }
+    plan = {"const": True, "description": "Plan a safe path there, in place of even steps."}
+    planned = {key: value for key, value in segment.items() if key != "steps"} | {"plan": plan}
+    segments = [
+        _record(segment, ["steps"]),
+        _record(planned, ["plan"]),
+        _record({"file": path}, ["file"]),
+    ]
     return {
         "name": {"type": ["string", "number", "boolean"]},
         "number": {
@@ -98,7 +106,7 @@ def _definitions() -> Schema:
         "pose": {"oneOf": [_record(frame), _list_of(numbers)]},
         "file": _record(file | {"args": _map_of(_ref("name"))}, ["file"]),
         "part": {"oneOf": [_ref("file"), *_made_by(parts(), "name")]},
-        "segment": {"oneOf": [_record(segment, ["steps"]), _record({"file": path}, ["file"])]},
+        "segment": {"oneOf": segments},
     }
 
 

@@ -42,10 +42,11 @@ class Targets:
             if (goal := model.goals.get(GoalKey("target", "link", link))) is not None
         }
 
-    def runs(self, linkage: LinkageInterface) -> Iterator[dict[str, Any]]:
-        """Yield the arguments of `follow`, which must be called before the next are asked for.
+    def runs(self, linkage: LinkageInterface) -> Iterator[tuple[bool, dict[str, Any]]]:
+        """Yield whether to plan, and the arguments of `follow`. Make each run before the next.
 
-        There is one run, unless a link's orientation is free in some segments and not in others.
+        There is one run, unless a segment is planned, or a link's orientation is free in some
+        segments and not in others.
         """
         positions = linkage.positions() if self.coordinates else {}
         values = {
@@ -83,7 +84,7 @@ class Targets:
                     rotations[link] = turns_at[-1]
                     rows = matrices_from_quaternions(np.hstack([rows, turns_at]))
                 arguments["links"][link] = rows
-            yield arguments
+            yield segments[0].is_planned, arguments
 
     def _present(self, linkage: LinkageInterface, link: str) -> Pose:
         """Return a link's pose in the frame that its target is given in."""
@@ -93,13 +94,14 @@ class Targets:
         return linkage.pose(goal.relative_to).inverse() @ linkage.pose(link)
 
     def _stretches(self) -> list[tuple[set[str], list[Segment]]]:
-        """Group the segments by the links whose orientation they drive."""
+        """Group the segments by the links whose orientation they drive. A plan stands alone."""
         stretches = [
             ({link for link, turns in self._starts_turning.items() if turns}, list[Segment]())
         ]
         for segment in self._segments:
             turning = (stretches[-1][0] - segment.origins.keys()) | segment.rotations.keys()
-            if turning != stretches[-1][0]:
+            is_apart = any(each.is_planned for each in (segment, *stretches[-1][1][:1]))
+            if turning != stretches[-1][0] or is_apart:
                 stretches.append((turning, []))
             stretches[-1][1].append(segment)
         return stretches

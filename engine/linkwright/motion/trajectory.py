@@ -8,7 +8,7 @@ import numpy as np
 
 from linkwright.checks import Floats
 from linkwright.errors import MotionError
-from linkwright.solve.result import STATUSES, SolveResult, Unmet
+from linkwright.solve.result import STATUSES, SolveResult, Unmet, is_unsafe
 
 BASE_COLUMNS = ("base.x", "base.y", "base.z", "base.qx", "base.qy", "base.qz", "base.qw")
 
@@ -63,7 +63,10 @@ class Trajectory:
     def require_converged(self) -> None:
         """Raise a `MotionError` that names the step and the constraint, if any step failed."""
         if (step := self.failed_step) is not None:
-            outcome = SolveResult(self.statuses[step], self.residuals, self.iterations, self.unmet)
+            status = self.statuses[step]
+            if status == "stalled" and is_unsafe(self.unmet):
+                status = "proved it infeasible"
+            outcome = SolveResult(status, self.residuals, self.iterations, self.unmet)
             raise MotionError(f"the motion fails at step {step}, where the solver {outcome}")
 
 

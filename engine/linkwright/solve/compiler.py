@@ -40,6 +40,7 @@ class Compiled:
         rows: The rows of the model's values that it may change.
         locked: The slots of the locked tree joints.
         block_labels, pull_labels: The constraint behind each item of those tables.
+        layout: What the tables were built from. It is kept only if a group has guarded links.
     """
 
     model: Model
@@ -49,6 +50,7 @@ class Compiled:
     locked: Integers
     block_labels: list[Label]
     pull_labels: list[Label]
+    layout: Layout | None
 
 
 def compile_plan(model: Model, plan: Plan, drives: Sequence[Goal] = ()) -> Compiled:
@@ -80,6 +82,7 @@ def compile_plan(model: Model, plan: Plan, drives: Sequence[Goal] = ()) -> Compi
         locked=columns["slot"][:locks_end][is_owned[:locks_end]],
         block_labels=[block.label for block in layout.blocks],
         pull_labels=layout.pull_labels,
+        layout=layout if any(g.guarded for groups in plan.rounds for g in groups) else None,
     )
 
 

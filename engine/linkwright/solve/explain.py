@@ -22,6 +22,9 @@ def unmet_in(
     """Name what the failed groups left unmet, highest priority and largest error first."""
     ranked = []
     for failure in failures:
+        if failure.unmet is not None:
+            ranked += [(-1, float(place), unmet) for place, unmet in enumerate(failure.unmet)]
+            continue
         errors = _errors(compiled, failure)
         hard = {
             key: error

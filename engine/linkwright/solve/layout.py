@@ -94,9 +94,12 @@ class Layout:
         named = [goal.name for goal in goals if goal.element == "joint"]
         named += [name for c in couplings for name in (c.joint, *dict(c.leaders))]
 
+        weighed = group.weights
+        if group.guarded:
+            weighed = tuple(k for k in {*weighed, *group.guarded} if k != model.header.ground)
         moved = {number[model.joints[name].child] for name in group.joints}
         moved.update(number[name] for name in group.links)
-        edges = self._edges_to_ground(group.weights)
+        edges = tree.edges_to_ground(weighed)
         for above_a, above_b in supports:
             edges.update(above_a, above_b)
         own = dict.fromkeys(group.closures, ALL)
@@ -115,7 +118,7 @@ class Layout:
             self.local_parents.append(local.get(number[model.joints[name].parent], 0))
             self.owned.append(bits)
         frame_of |= {n: local[number[model.joints[n].child]] for n in named if n not in own}
-        self.masses += [first + local[number[name]] for name in group.weights]
+        self.masses += [first + local[number[name]] for name in weighed]
 
         blocks = []
         label: Label
@@ -150,15 +153,6 @@ class Layout:
             return ALL
         ranks = self._tree.held[edge].sub_priorities
         return sum(1 << index for index, rank in enumerate(ranks) if rank == UNUSED)
-
-    def _edges_to_ground(self, links: tuple[str, ...]) -> set[int]:
-        edges: set[int] = set()
-        for name in links:
-            edge = self._tree.number[name]
-            while edge != self._tree.ground and edge not in edges:
-                edges.add(edge)
-                edge = self._tree.parents[edge]
-        return edges
 
     def _add_frames(self, edges: list[int], local: Mapping[int, int], owned: list[int]) -> None:
         joints, parents = self._tree.joints, self._tree.parents

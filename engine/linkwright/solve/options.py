@@ -9,6 +9,7 @@ from linkwright.errors import InputError
 
 TOLERANCE = 1e-6
 ITERATIONS = 1000
+STRIDE = 0.05
 
 
 class Options(NamedTuple):
@@ -17,6 +18,7 @@ class Options(NamedTuple):
     tolerance: float = TOLERANCE  # In metres and radians.
     iterations: int = ITERATIONS  # For each group at each step.
     seconds: float | None = None  # For the whole call.
+    stride: float | None = None  # Plan a path, in which no joint moves farther in a row.
 
 
 DEFAULTS = Options()
@@ -34,6 +36,14 @@ def checked_options(tolerance: object, iterations: object, seconds: object) -> O
         as_count(iterations, "iterations", least=1, most=1_000_000),
         None if seconds is None else as_number(seconds, "seconds", least=0.0),
     )
+
+
+def as_stride(value: object) -> float:
+    """Check the longest step of a planned path, in metres or radians."""
+    stride = as_number(value, "stride")
+    if not 1e-4 <= stride <= 0.35:
+        raise InputError(f"stride must be from 0.0001 to 0.35, not {stride:g}")
+    return stride
 
 
 class Cancel:

@@ -1,14 +1,17 @@
 """What travels when a shard runs in another process: its program once, then what it reads."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from linkwright.checks import Floats
 from linkwright.solve.options import Cancel
-from linkwright.solve.program import Integers, Motion, Outcome, Program
+from linkwright.solve.program import Integers, Motion, Outcome, Program, new_program
 from linkwright.solve.shards import Progress, Shard
+
+if TYPE_CHECKING:
+    from linkwright.wholebody.guard import Guard
 
 _SLOT_FIELDS = (("columns", "slot"), ("columns", "anchor"), ("pulls", "slot"), ("blocks", "slot"))
 
@@ -20,6 +23,7 @@ class Blueprint(NamedTuple):
     tables: dict[str, NDArray[Any]]
     starts: dict[str, Integers]
     slots: Integers
+    guard: "Guard | None" = None
 
     def build(self) -> Program:
         """Make a program of its own, whose slots are indices into `slots`."""
@@ -28,7 +32,8 @@ class Blueprint(NamedTuple):
             slots = tables[name][field]
             slots[slots >= 0] = np.searchsorted(self.slots, slots[slots >= 0])
         starts = {name: start - start[0] for name, start in self.starts.items()}
-        return Program(self.groups.copy(), tables, starts, [0, len(self.groups)])
+        guard = self.guard and self.guard.among(self.slots)
+        return new_program(self.groups.copy(), tables, starts, guard)
 
 
 class Request(NamedTuple):
@@ -57,11 +62,13 @@ class Parcel:
         program, starts = shard.program, dict(shard.program.starts)
         tables = {name: t[starts[name][0] : starts[name][-1]] for name, t in program.tables.items()}
         fields = [tables[name][field] for name, field in _SLOT_FIELDS]
+        if program.guard:
+            fields.append(program.guard.slots)
         goals = tables["blocks"]["slot"]
         poses = goals[goals >= 0, None] + np.arange(6)
         self._slots = np.unique(np.concatenate([poses.ravel(), *(f[f >= 0] for f in fields)]))
-        self._moved = np.searchsorted(self._slots, _moved_slots(tables["columns"]))
-        self.blueprint = Blueprint(program.groups, tables, starts, self._slots)
+        self._moved = np.searchsorted(self._slots, _moved_slots(tables["columns"], program))
+        self.blueprint = Blueprint(program.groups, tables, starts, self._slots, program.guard)
 
     def request(self, motion: Motion) -> Request:
         """Take from a motion what this shard reads."""
@@ -110,11 +117,12 @@ def answer(
     outcome = program.run(Motion(values, options, table, track_of), cancel, progress)
     # An array with gaps would be pickled by way of two more copies.
     outputs = None if table is None else table[:, table.shape[1] - request.outputs :].copy()
-    return Reply(outcome, values[_moved_slots(program.tables["columns"])], outputs)
+    return Reply(outcome, values[_moved_slots(program.tables["columns"], program)], outputs)
 
 
-def _moved_slots(columns: NDArray[Any]) -> Integers:
-    return np.sort(columns["slot"][columns["is_owned"] != 0])
+def _moved_slots(columns: NDArray[Any], program: Program) -> Integers:
+    slots = columns["slot"][columns["is_owned"] != 0]
+    return np.sort(np.append(slots, program.guard.rates.slots) if program.guard else slots)
 
 
 def _put_columns(table: Floats, tracks: Integers, columns: Floats) -> None:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Mapping
 from itertools import pairwise
 from math import inf
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,10 @@ from linkwright.solve.kernel import structs
 from linkwright.solve.kernel.entry import kernel
 from linkwright.solve.kernel.memory import aligned, dtype_of
 from linkwright.solve.options import DEFAULTS, Cancel, Options
+from linkwright.solve.result import Unmet
+
+if TYPE_CHECKING:
+    from linkwright.wholebody.guard import Guard
 
 Integers = NDArray[np.int64]
 
@@ -61,6 +65,7 @@ class Failure(NamedTuple):
     pull_errors: Floats
     column_forces: Floats
     column_blames: Integers
+    unmet: tuple[Unmet, ...] | None = None  # In place of the arrays, from the whole-body solver.
 
 
 class Outcome(NamedTuple):
@@ -83,7 +88,10 @@ class Program:
         costs: Each group's estimated seconds for one step.
         cost: Their sum.
         spare_cost: The part of that which could run beside each round's costliest group.
+        guard: If one of the groups is the whole-body solver's, what that needs.
     """
+
+    guard: "Guard | None" = None
 
     def __init__(
         self,
@@ -169,5 +177,20 @@ class Program:
                 *(columns["first_force"], columns["first_blamed"]),
             )
             status = int(self.groups["failed_status"][group])
-            failures.append(Failure(group, step, status, *(part.copy() for part in details)))
+            copies: Any = [part.copy() for part in details]
+            failures.append(Failure(group, step, status, *copies))
         return failures
+
+
+def new_program(
+    groups: NDArray[Any],
+    tables: Mapping[str, NDArray[Any]],
+    starts: Mapping[str, Integers],
+    guard: "Guard | None" = None,
+) -> Program:
+    """Make a program of one round."""
+    if guard is None:
+        return Program(groups, tables, starts, [0, len(groups)])
+    from linkwright.wholebody.program import GuardedProgram
+
+    return GuardedProgram(groups, tables, starts, [0, len(groups)], guard)

@@ -10,8 +10,8 @@ STATUSES = ("converged", "stalled", "timeout", "diverged")  # From best to worst
 class Obstacle(NamedTuple):
     """A limit, lock or higher goal that holds against an unmet constraint."""
 
-    kind: str  # "lower limit", "upper limit", "lock", "spring" or "target".
-    element: str  # "link" or "joint".
+    kind: str  # "lower limit", "upper limit", "lock", "spring" or "target"; or a guard, as below.
+    element: str  # "link" or "joint"; or a support polygon's "edge", or a "pair" of links.
     name: str
 
     def __str__(self) -> str:
@@ -21,8 +21,10 @@ class Obstacle(NamedTuple):
 class Unmet(NamedTuple):
     """A constraint that a solve left unmet."""
 
-    kind: str  # "closure", "coupling", "limit", "lock", "target", "weight" or "posture".
-    element: str  # "link" or "joint".
+    # "closure", "coupling", "limit", "lock", "target", "aim", "weight" or "posture"; or a guard:
+    # "support margin", "clearance", "contact", "speed limit" or "acceleration limit".
+    kind: str
+    element: str  # As that of an `Obstacle`.
     name: str
     distance: float  # In metres.
     angle: float  # In radians.
@@ -58,6 +60,11 @@ class SolveResult(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.status}: {_listed(self.unmet, '. Also, ')}" if self.unmet else self.status
+
+
+def is_unsafe(unmet: tuple[Unmet, ...]) -> bool:
+    """Tell whether what is unmet includes the support margin, a clearance or a contact."""
+    return any(each.kind in ("support margin", "clearance", "contact") for each in unmet)
 
 
 def _listed(items: tuple[object, ...], separator: str, most: int = 6) -> str:

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from linkwright.solve.options import Cancel
-from linkwright.solve.program import Motion, Outcome, Program
+from linkwright.solve.program import Motion, Outcome, Program, new_program
 
 Progress = Callable[[int, int], None]  # Called with the steps done, and the steps in all.
 
@@ -21,7 +21,9 @@ class Shard:
     def __init__(self, whole: Program, first: int, end: int) -> None:
         self.first = first
         starts = {name: start[first : end + 1] for name, start in whole.starts.items()}
-        self.program = Program(whole.groups[first:end], whole.tables, starts, [0, end - first])
+        guard = whole.guard if whole.guard and first <= whole.guard.group < end else None
+        guard = guard and guard._replace(group=guard.group - first)
+        self.program = new_program(whole.groups[first:end], whole.tables, starts, guard)
 
 
 Rounds = Sequence[Sequence[Shard]]
@@ -76,7 +78,7 @@ def run_rounds(
                 running = {pool.submit(work, shard) for shard in shards}
                 while running:
                     if cancel is not None and cancel.is_set():
-                        return _combined((), motion.steps)
+                        return combined((), motion.steps)
                     ended, running = wait(running, _WATCH_SECONDS, FIRST_EXCEPTION)
                     outcomes += [future.result() for future in ended]
                     if progress is not None:
@@ -85,7 +87,7 @@ def run_rounds(
         finally:
             stop.set()
             pool.shutdown(cancel_futures=True)
-    return _combined(outcomes, motion.steps)
+    return combined(outcomes, motion.steps)
 
 
 def with_time_left(motion: Motion, began: float) -> Motion:
@@ -96,7 +98,8 @@ def with_time_left(motion: Motion, began: float) -> Motion:
     return motion._replace(options=motion.options._replace(seconds=left))
 
 
-def _combined(outcomes: Iterable[Outcome], steps: int) -> Outcome:
+def combined(outcomes: Iterable[Outcome], steps: int) -> Outcome:
+    """Join the outcomes of pieces of one motion."""
     parts: Sequence[Outcome] = [Outcome([0] * steps, (0.0,) * 6, 0, []), *outcomes]
     failures = [failure for part in parts for failure in part.failures]
     first = min((failure.step for failure in failures), default=0)

@@ -7,8 +7,10 @@ import numpy as np
 
 from linkwright.analyze import Plan, analyze
 from linkwright.analyze.freedom import Freedom
+from linkwright.analyze.guarded import PLANNING
+from linkwright.analyze.skeleton import skeleton_of
 from linkwright.checks import Floats
-from linkwright.errors import MotionError
+from linkwright.errors import InputError, MotionError
 from linkwright.linkage import closures
 from linkwright.linkage.elements import Goal
 from linkwright.linkage.model import Change, Model
@@ -84,11 +86,16 @@ class Solver:
     ) -> tuple[Trajectory, Change]:
         """Solve a whole motion. Return it, and what it did to the model.
 
+        With a stride among the options, the drives have one step, and a path to it is planned.
+
         Raises:
             MotionError: It was cancelled. The model is as it was, as after any error.
         """
         model, goals = self._model, tuple(drive.goal for drive in drives)
-        compiled = self._compiled(tuple(g for g in goals if model.goals.get(g.key) != g))
+        if options.stride is not None and drives and len(drives[0].values) != 1:
+            raise InputError("a plan has one goal for each link or joint, and not a series")
+        extra = tuple(g for g in goals if model.goals.get(g.key) != g)
+        compiled = self._compiled(extra if options.stride is None else (*extra, PLANNING))
         if self._tracks is None or self._tracks[:2] != (compiled, goals):
             self._tracks = (compiled, goals, Tracks(model, compiled, goals))
         tracks = self._tracks[2]
@@ -101,10 +108,18 @@ class Solver:
                 if goal.element == "joint":
                     closures.awakened(model, goal.name)
             motion = tracks.motion(drives, options)
-            outcome = executor.run(compiled.program, motion, cancel, progress)
+            is_refused = False
+            if options.stride is None:
+                outcome = executor.run(compiled.program, motion, cancel, progress)
+            else:
+                from linkwright.wholebody.program import plan
+
+                motion, outcome, is_refused = plan(compiled.program, tracks, motion, cancel)
             _refuse_cancelled(cancel)
             for drive, row in zip(kept, goal_rows, strict=True):
                 model.values[row] = drive.values[-1]
+            if is_refused:
+                model.values[rows] = before
             trajectory = self._trajectory(compiled, tracks, motion, outcome)
         except BaseException:
             model.values[rows] = before
@@ -123,6 +138,10 @@ class Solver:
         compiled = self._kept.get(extra)
         if compiled is None:
             compiled = compile_plan(self._model, self._planner(self._model, extra), extra)
+            if compiled.layout is not None:
+                from linkwright.wholebody.compiler import with_guard  # Few models need it.
+
+                compiled = with_guard(compiled, skeleton_of(self._model, extra))
             self._kept[extra] = compiled
             if len(self._kept) > _MOST_KEPT:
                 self._kept.popitem(last=False)

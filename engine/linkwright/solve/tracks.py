@@ -14,7 +14,7 @@ from linkwright.motion.trajectory import with_continuous_sign
 from linkwright.solve.compiler import Compiled
 from linkwright.solve.drives import MOST_NUMBERS, Drive
 from linkwright.solve.options import Options
-from linkwright.solve.program import Motion
+from linkwright.solve.program import Integers, Motion
 from linkwright.spatial.batch import quaternions_from_rotation_vectors
 from linkwright.spatial.pose import IDENTITY, from_coordinates, stacked
 
@@ -38,7 +38,7 @@ class Tracks:
             joint = model.links[name].joint
             key = ("link", name) if joint is None else ("joint", joint)
             self._carriers.append((model.joints[joint] if joint else None, model.row(key)))
-        rows = np.array([*self._drive_rows, *(row for _, row in self._carriers)])
+        rows = np.array([*self._drive_rows, *(row for _, row in self._carriers)], np.int64)
         table = compiled.program.tables["columns"]
         is_owned = table["is_owned"] != 0
         passed_on = np.intersect1d(table["slot"][is_owned], table["slot"][~is_owned])
@@ -50,7 +50,7 @@ class Tracks:
 
     def motion(self, drives: Sequence[Drive], options: Options) -> Motion:
         """Fill a new table with the drives, and the rest of it with the present values."""
-        steps = len(drives[0].values)
+        steps = len(drives[0].values) if drives else 1
         if steps * len(self._slots) > MOST_NUMBERS:
             raise InputError(
                 f"{steps:,} steps of {len(self._slots):,} coordinates are more than the "
@@ -61,6 +61,13 @@ class Tracks:
         for drive, row in zip(drives, self._drive_rows, strict=True):
             table[:, self._tracks_by_row[row]] = drive.values
         return Motion(self._model.values, options, table, self._track_of)
+
+    def along(self, motion: Motion, slots: Integers, rows: Floats) -> Motion:
+        """Repeat a solved motion of one step, with these slots going through `rows`."""
+        assert motion.table is not None
+        table, tracks = motion.table.repeat(len(rows), axis=0), self._track_of[slots]
+        table[:, tracks[tracks >= 0]] = rows[:, tracks >= 0]
+        return motion._replace(table=table)
 
     def positions(self, motion: Motion) -> Floats:
         """Return the trajectory's columns from a solved motion."""

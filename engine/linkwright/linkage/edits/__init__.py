@@ -5,9 +5,12 @@ An edit may fail half way: whoever runs it rolls the model back.
 
 from linkwright.linkage.edits import (
     abstraction,
+    aims,
+    contacts,
     energy,
     frames,
     goals,
+    guards,
     joints,
     links,
     robot,
@@ -18,9 +21,12 @@ from linkwright.linkage.edits import (
 
 __all__ = [
     "abstraction",
+    "aims",
+    "contacts",
     "energy",
     "frames",
     "goals",
+    "guards",
     "joints",
     "links",
     "robot",

@@ -7,6 +7,7 @@ from linkwright.linkage.edit import edit
 from linkwright.linkage.edits.joints import aimed
 from linkwright.linkage.edits.links import with_end_moved
 from linkwright.linkage.model import Model
+from linkwright.spatial import rotation
 from linkwright.spatial.pose import Numbers, PoseLike, as_pose, from_coordinates, to_coordinates
 
 
@@ -25,8 +26,10 @@ def reposition_link(model: Model, link: str, at: PoseLike) -> None:
         model.put(with_end_moved(joint, old.name, old.name, X_NO))
     model.put(moved_body(old, X_NO))
     tree.place_roots(model, {old.name: X_WN})
-    for goal in model.goals.values():
-        if goal.element == "link" and old.name in (goal.name, goal.relative_to):
+    for goal in list(model.goals.values()):
+        if goal.key == ("aim", "link", old.name):
+            model.put(goal._replace(axis=rotation.rotate(X_NO.quat, goal.axis)))
+        elif goal.element == "link" and old.name in (goal.name, goal.relative_to):
             wanted = from_coordinates(model.read(goal.key))
             moved = wanted @ X_NO.inverse() if goal.name == old.name else X_NO @ wanted
             model.write(goal.key, to_coordinates(moved))

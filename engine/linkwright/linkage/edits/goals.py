@@ -205,7 +205,7 @@ def put_joint_goal(
 ) -> None:
     """Set a joint's goal on the `given` coordinates, in place of any of that kind."""
     goal = Goal(kind, "joint", joint.name, ranks(given, sub_priority), stiffness=stiffness)
-    _put_goal(model, goal, merged(ZEROS, given))
+    put_goal(model, goal, merged(ZEROS, given))
 
 
 def drop_goal(model: Model, key: GoalKey) -> None:
@@ -253,7 +253,7 @@ def _put_link_goal(
         names = as_list(coordinates, "coordinates")
         used = [COORDINATES.index(as_choice(each, "coordinate", COORDINATES)) for each in names]
     goal = Goal(kind, "link", name, ranks(used, sub_priority), relative_to=reference)
-    _put_goal(model, goal, to_coordinates(pose))
+    put_goal(model, goal, to_coordinates(pose))
 
 
 def _pose_or_position(value: Any, what: str) -> tuple[Pose, Collection[int]]:
@@ -265,15 +265,12 @@ def _pose_or_position(value: Any, what: str) -> tuple[Pose, Collection[int]]:
     return as_pose(value, what), _POSITION if is_position else _WHOLE_POSE
 
 
-def _put_goal(model: Model, goal: Goal, value: Sequence[float]) -> None:
+def put_goal(model: Model, goal: Goal, value: Sequence[float]) -> None:
+    """Set a goal and its value. If only the value is new, the structure stays as it is."""
     key = goal.key
     old = model.goals.get(key)
     if old is None:
         model.put(goal._replace(order=model.next_order()))
-    elif (old.sub_priorities, old.relative_to, old.stiffness) != (
-        goal.sub_priorities,
-        goal.relative_to,
-        goal.stiffness,
-    ):
+    elif old.sub_priorities != goal.sub_priorities or old[5:] != goal[5:]:  # All but `order`.
         model.put(goal._replace(order=old.order))
     model.write(key, value)

@@ -280,4 +280,5 @@ def _typed(joint: Joint, type_name: object, pitch: Any, curve: Any) -> Joint:
         pitch=0.0 if pitch is None else as_number(pitch, "pitch"),
         curve=points,
         quaternion=joint.quaternion and len(kind.turns) == 3,
+        contact=joint.contact if kind.name == joint.type else None,
     )

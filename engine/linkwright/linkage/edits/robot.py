@@ -24,7 +24,7 @@ def add_shape(
     collision: bool = False,
     rgba: Numbers | None = None,
 ) -> None:
-    """Give a link a piece of geometry. The solver ignores it.
+    """Give a link a piece of geometry. `keep_clearance` keeps it clear of others.
 
     Args:
         link: The link's name.

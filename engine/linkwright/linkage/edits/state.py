@@ -9,7 +9,7 @@ from linkwright.linkage import closures, tree
 from linkwright.linkage.catalog import CATALOG
 from linkwright.linkage.edit import edit
 from linkwright.linkage.edits.joints import coupled_position
-from linkwright.linkage.elements import GoalKey, Joint
+from linkwright.linkage.elements import ZEROS, GoalKey, Joint
 from linkwright.linkage.model import Model
 from linkwright.linkage.positions import PositionLike, from_position, merged
 from linkwright.spatial.pose import PoseLike, as_pose, to_coordinates
@@ -56,6 +56,8 @@ def _place(model: Model, joint: Joint, given: Mapping[int, float]) -> None:
     lock = ("lock", "joint", joint.name)
     for key in [("joint", joint.name), *([lock] if lock in model.goals else [])]:
         model.write(key, merged(model.read(key), given))
+    if (rate := ("rate", "joint", joint.name)) in model.goals:
+        model.write(rate, ZEROS)
 
 
 def _place_followers(model: Model, placed: dict[str, Joint]) -> None:

@@ -1,20 +1,16 @@
 """One call of the kernel: some groups, through some steps."""
 
-import hashlib
-import logging
 from collections.abc import Callable
 from functools import cache
 from math import pi, sqrt
 from pathlib import Path
-from typing import cast
 
 import numba
-from numba.core import event
 
 from linkwright.solve.kernel.descent import pull_error, seeks_minimum
 from linkwright.solve.kernel.geometry import composed, exp_and_rates, turned
 from linkwright.solve.kernel.gram import factor
-from linkwright.solve.kernel.jit import OPTIONS, compiled
+from linkwright.solve.kernel.jit import compiled, digest_of, entry_point
 from linkwright.solve.kernel.kinematics import evaluate, linearise
 from linkwright.solve.kernel.memory import pointer_cast, span
 from linkwright.solve.kernel.priorities import solve_group
@@ -22,11 +18,8 @@ from linkwright.solve.kernel.steps import aim_at_held_rows, largest_part
 from linkwright.solve.kernel.structs import CONVERGED, NEVER, STALLED, Call, Group
 from linkwright.solve.kernel.vectors import below, vec3
 
-_logger = logging.getLogger("linkwright")
-
 # Read now, with the code: by the first solve, an upgrade may have replaced the files.
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_DIGEST = int(hashlib.sha256(_SOURCES).hexdigest()[:15], 16)
+DIGEST = digest_of(Path(__file__).parent)
 
 
 @compiled
@@ -37,7 +30,7 @@ def _value(call: Call, slot: int, step: int) -> float:
 
 
 @compiled
-def _choose_aliases(call: Call, group: Group, step: int) -> None:
+def choose_aliases(call: Call, group: Group, step: int) -> None:
     """Keep rotation vectors away from a full turn, and on the side of their goals."""
     for index in group.aliased:
         frame = group.frames[index]
@@ -55,7 +48,7 @@ def _choose_aliases(call: Call, group: Group, step: int) -> None:
 
 
 @compiled
-def _load(call: Call, group: Group, step: int) -> None:
+def load_step(call: Call, group: Group, step: int) -> None:
     """Read a step's inputs."""
     if step == 0:
         group.is_warm = group.is_placed = False
@@ -133,23 +126,23 @@ pointer_cast(_call_at, Call)
 @cache
 def kernel() -> Callable[[int], int]:
     """Compile or load the kernel. It takes the address of a `Call`, and releases the GIL."""
-    digest = _DIGEST  # numba keys its cache on one file, and on the function's closure.
+    digest = DIGEST  # numba keys its cache on one file, and on the function's closure.
 
     def run(address: int) -> int:
         call = _call_at(address)
         for group in call.groups:
             # A group takes all its steps at once, while its data is in the processor's cache.
             for step in range(call.first_step, call.end_step):
-                _load(call, group, step)
+                load_step(call, group, step)
                 if call.inspect > 0.0:
                     evaluate(group)
                     linearise(group, False)
                     aim_at_held_rows(group)
                     factor(group, call.inspect, 1e-4 * call.inspect)
                 else:
-                    _choose_aliases(call, group, step)
+                    choose_aliases(call, group, step)
                     status = solve_group(call, group)
-                    _choose_aliases(call, group, step)
+                    choose_aliases(call, group, step)
                     _report(call, group, step, status)
             for column in group.columns:
                 if column.is_owned:
@@ -157,24 +150,4 @@ def kernel() -> Callable[[int], int]:
             call.iterations = max(call.iterations, group.iterations)
         return digest
 
-    try:
-        dispatcher = numba.njit(run, cache=True, **OPTIONS)
-    except RuntimeError:
-        _logger.warning("no folder can keep the compiled solver: set NUMBA_CACHE_DIR to one")
-        dispatcher = numba.njit(run, **OPTIONS)
-    with event.install_listener("numba:compile", _Announcer()):
-        return cast(Callable[[int], int], dispatcher.compile((numba.int64,)))
-
-
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Says once why the first solve takes a while."""
-
-    has_spoken = False
-
-    def on_start(self, _event: object) -> None:
-        if not self.has_spoken:
-            self.has_spoken = True
-            _logger.warning("compiling the solver for this machine, once: 10 to 20 seconds")
-
-    def on_end(self, _event: object) -> None:
-        """Nothing needs saying."""
+    return entry_point(run, (numba.int64,), "the solver")

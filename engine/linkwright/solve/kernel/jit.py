@@ -1,11 +1,14 @@
 """How the kernel's functions are compiled."""
 
+import hashlib
+import logging
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import types
-from numba.core import compiler
+from numba import njit, types
+from numba.core import compiler, event
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
@@ -16,6 +19,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # With no runtime there is no reference counting, and code that allocates does not compile.
 # With no fastmath, the arithmetic is that which is written, on every processor.
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "nogil": True}
+
+_logger = logging.getLogger("linkwright")
 
 
 class _Piece(JITCodeLibrary):  # type: ignore[misc]
@@ -84,3 +89,35 @@ def primitive(function: Any, typer: Callable[..., Any], *patterns: Any) -> Calla
 
     infer_global(function, types.Function(Template))
     return cast(Callable[..., Any], lower_builtin(function, *patterns))
+
+
+def digest_of(folder: Path) -> int:
+    """Identify the sources in a folder, for the closure of an entry point."""
+    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return int(hashlib.sha256(sources).hexdigest()[:15], 16)
+
+
+def entry_point(function: Function, signature: tuple[Any, ...], what: str) -> Function:
+    """Compile a function for Python to call, or load it from the cache."""
+    try:
+        dispatcher = njit(function, cache=True, **OPTIONS)
+    except RuntimeError:
+        _logger.warning("no folder can keep the compiled solver: set NUMBA_CACHE_DIR to one")
+        dispatcher = njit(function, **OPTIONS)
+    with event.install_listener("numba:compile", _Announcer(what)):
+        return cast(Function, dispatcher.compile(signature))
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Says once why the first solve takes a while."""
+
+    def __init__(self, what: str) -> None:
+        self._what, self._has_spoken = what, False
+
+    def on_start(self, _event: object) -> None:
+        if not self._has_spoken:
+            self._has_spoken = True
+            _logger.warning("compiling %s for this machine, once: 10 to 20 seconds", self._what)
+
+    def on_end(self, _event: object) -> None:
+        """Nothing needs saying."""
