@@ -99,7 +99,7 @@ def test_the_jacobian_of_the_centre_of_mass():
         robot.set_mass(link, 1.0, (0.5, 0, 0))
     stance = robot.stance()
     assert stance.centre_of_mass == near([0.375, 0.125, 0])
-    assert stance.centre_jacobian().T == near([[-0.125, 0.375, 0], [-0.125, 0, 0]])
+    assert near([[-0.125, 0.375, 0], [-0.125, 0, 0]]) == stance.centre_jacobian().T
 
 
 def test_a_differential_drive():

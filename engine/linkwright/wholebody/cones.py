@@ -91,7 +91,7 @@ def is_upright(touch: Touch, up: Floats) -> bool:
 
 
 def supported_region(touches: Sequence[Touch], up: Floats) -> Floats:
-    """Return the corners, shape (n, 3), of the polygon over which the touches can balance.
+    """Return the corners, shape (n, 3), of the polygon over which these can balance.
 
     On a slope that is not the hull of the contacts. Each corner is the farthest that an LP can take
     the centre of mass in some direction, so the polygon is never too large (Bretl and Lall's method).
