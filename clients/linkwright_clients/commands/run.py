@@ -58,7 +58,7 @@ def run(
         robot = None if robot_name is None else client.robot(robot_name)
         if robot and manner.speedup != 1 and not robot.status().is_simulated:
             raise InputError(f"--speedup is for simulated robots only, and {robot_name!r} is real")
-        shared = client.create(name, task.robot, executor=executor)
+        shared = client.create(name, task.robot, executor=executor, meshes=False)
         stack.callback(_tidy, client.delete, name)
         groups, joints = sum(map(len, shared.analyze().rounds)), len(task.robot.joint_names())
         say(f"shared a model of {counted(joints, 'joint')} in {counted(groups, 'group')}")

@@ -55,6 +55,7 @@ class Pilot:
         self._constraints: object = None
         self._closures: list[Closures] = []
         self._lead = _LEAST_LEAD
+        self._reach = _LONGEST_TRAIL  # How far along the trail to try first.
         self._is_routed = False
         self.see(model)
         self.motion = Following(name, point, accelerations)
@@ -92,20 +93,21 @@ class Pilot:
             return
         if not self._trail and not np.array_equal(plan.states[-1, 0], self._latest):
             self._trail = [self._latest]
-        count = len(self._trail)
+        count, tick = min(len(self._trail), self._reach), now + self._lead
         while count:
-            if new := self._smoother.plan(
-                plan, now + self._lead, self._trail[count - 1], self._is_safe
-            ):
+            goal = self._trail[count - 1]
+            new = self._smoother.plan(plan, tick, goal, has_loops=bool(self._closures))
+            if new and self._is_safe(new.states[:, 0]):
                 with self._robot.lock:
                     if motion.splice(plan, new):
                         del self._trail[:count]
                         self._is_routed = False
+                self._reach = 2 * count if self._trail else _LONGEST_TRAIL
                 ticks = ceil(1.5 * (time.monotonic() - began) * TICKS_PER_SECOND) + 1
                 self._lead = min(max(ticks, self._lead - 1, _LEAST_LEAD), _MOST_LEAD)
                 return
-            count //= 2
-        if self._trail and plan.last <= now + self._lead:
+            count, self._reach = count // 2, 1
+        if self._trail and plan.last <= tick:
             self._find_route(plan)
 
     def _find_route(self, plan: Plan) -> None:

@@ -46,18 +46,15 @@ class Smoother:
     def __init__(self, speeds: Floats, accelerations: Floats) -> None:
         self._speeds, self._accelerations = speeds, accelerations
 
-    def plan(
-        self, before: Plan, tick: int, goal: Floats, is_safe: Callable[[Floats], bool]
-    ) -> Plan | None:
-        """Leave a plan at a tick, and come to rest at `goal`. None if no way there `is_safe`."""
+    def plan(self, before: Plan, tick: int, goal: Floats, *, has_loops: bool) -> Plan | None:
+        """Leave a plan at a tick, and come to rest at `goal`. None if no way keeps the limits."""
         earlier = before.at(np.arange(tick - 2, tick + 1))
-        for way in (self._by_joint, self._by_direction):
-            if (states := way(earlier[-1], goal)) is not None:
-                states[-1] = Plan.resting(goal).states[0]
-                points = np.vstack([earlier[:-1, 0], states[:, 0], goal])
-                if keeps_to(points, self._speeds, self._accelerations) and is_safe(states[:, 0]):
-                    return Plan(tick, states)
-        return None
+        way = self._by_direction if has_loops else self._by_joint
+        if (states := way(earlier[-1], goal)) is None:
+            return None
+        states[-1] = Plan.resting(goal).states[0]
+        points = np.vstack([earlier[:-1, 0], states[:, 0], goal])
+        return Plan(tick, states) if keeps_to(points, self._speeds, self._accelerations) else None
 
     def _by_joint(self, state: Floats, goal: Floats) -> Floats | None:
         """The quickest way. Each joint has its own profile, so a loop opens to first order."""

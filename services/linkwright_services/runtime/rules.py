@@ -39,8 +39,6 @@ def rule_of(path: str) -> Rule:
         return Rule()
     options: Any = method.GetOptions().Extensions
     role = options[access_pb2.least_role]
-    if not role and path.startswith("/linkwright_api.v1.GatewayService/"):
-        role = access_pb2.ROLE_OPERATOR  # Until its proto states its rules.
     return Rule(
         ROLES[role - 1] if role else None, options[access_pb2.urgent], options[access_pb2.endless]
     )
