@@ -85,6 +85,17 @@ def test_a_box_carries_a_foot(tmp_path):
     assert 0.03 < feedback.signals["tilt"] < 0.1 and feedback.signals["contact.right_foot"] > 2
 
 
+def test_a_model_s_contacts_hold_nothing_and_its_obstacles_are_solid(tmp_path):
+    slab = {"name": "slab", "kind": "box", "size": [1, 1, 0.2], "at": {"xyz": [0, 0, -0.1]}}
+    touch = {"name": "sole", "link": "left_foot", "point": [0, 0, -0.03]}
+    edits = [{"add_obstacle": slab}, {"add_contact": touch}]
+    driver = {"type": "mujoco", "ground": -1}
+    robot = spec_of(tmp_path, driver, {"example": "steppy"}, edits=edits).open(None)
+    assert rest(robot).base[2] == pytest.approx(0.18, abs=0.001)
+    robot.inject(Fault("push", "torso", (0, 0, 30)))
+    assert rest(robot, 1).base[2] > 1
+
+
 def test_a_soft_servo_sags_and_yields_to_a_push_as_a_spring_does(tmp_path):
     robot = spec_of(tmp_path, "mujoco").open(None)
     assert robot.read().efforts == pytest.approx([-G * (0.5 + 0.7), -G * 0.2], rel=0.001)

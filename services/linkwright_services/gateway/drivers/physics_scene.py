@@ -71,7 +71,7 @@ class Scene:
         try:
             spec = mujoco.MjSpec.from_string(document)
             self.stiffness = _add_servos(spec, model, joints, mass)
-            _add_surroundings(spec, around)
+            _add_surroundings(spec, around, _scenery(model))
             _set_options(spec, around, mass, _size(model))
             self.physics = spec.compile()
         except ValueError as error:
@@ -103,7 +103,7 @@ def _as_built(model: Model) -> Model:
     """Keep only the shapes that collide: a link's collision shapes, or else those that are seen."""
     real = {joint.name for _, joint, _ in columns_of(model) if not joint.virtual}
     for joint in model.joints.values():
-        if real and joint.virtual and joint.type not in ("fixed", "free"):
+        if real and joint.virtual and not joint.contact and joint.type not in ("fixed", "free"):
             raise InputError(
                 f"the virtual joint {joint.name!r} would hold the robot as if it were real. "
                 "Leave it out of this file"
@@ -123,7 +123,7 @@ def _size(model: Model) -> float:
     points = [
         model.pose(link.name).apply(link.inertial.centre if link.inertial else (0.0, 0.0, 0.0))
         for link in model.links.values()
-        if link.name != WORLD
+        if link.inertial or not (link.virtual or link.name == WORLD)
     ]
     return max(float(np.linalg.norm(np.ptp(points, axis=0))) / 2, 0.1)
 
@@ -168,7 +168,14 @@ def _add_servos(spec: Any, model: Model, joints: Sequence[JointSetup], mass: flo
     return stiffness
 
 
-def _add_surroundings(spec: Any, around: Surroundings) -> None:
+def _scenery(model: Model) -> set[str]:
+    """Name the world, and the obstacles that are fixed in it."""
+    held = (j for j in model.joints_at(WORLD) if j.type == "fixed" and model.is_tree(j))
+    links = (model.links[joint.child] for joint in held)
+    return {WORLD} | {link.name for link in links if link.virtual and not link.inertial}
+
+
+def _add_surroundings(spec: Any, around: Surroundings, scenery: set[str]) -> None:
     world = spec.worldbody
     height = _FAR_BELOW if around.ground is None else around.ground
     ground = world.add_geom(
@@ -180,7 +187,7 @@ def _add_surroundings(spec: Any, around: Surroundings) -> None:
         world.add_geom(type=mujoco.mjtGeom.mjGEOM_BOX, size=half, pos=X_WB.xyz, quat=(w, x, y, z))
     # The robot meets its surroundings but not itself, as its shapes' convex hulls often overlap.
     for shape in spec.geoms:
-        is_scenery = shape.parent.name == world.name
+        is_scenery = shape.parent.name in scenery
         shape.contype, shape.conaffinity = (_SCENERY, _ROBOT) if is_scenery else (_ROBOT, _SCENERY)
         shape.friction[0] = around.friction
         shape.solref = (5 * STEP, 1.0)
