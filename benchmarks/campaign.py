@@ -1,8 +1,8 @@
 """A sped-up campaign of 1,296 motions, through 20 faults and kills.
 
 What the robot did is judged from its own record, not from the gateway's. Every fourth motion
-goes out and comes back, so that after a crash the robot's pose does not always say how far it got. A
-scripted operator then looks at the robot, and chooses.
+goes out and comes back, so that after a crash the robot's pose does not always say how far it got.
+A scripted operator then looks at the robot, and chooses.
 
 A restart resets the gateway's memory, so those come in the first third, and memory is read over the
 last half.

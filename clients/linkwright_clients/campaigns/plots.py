@@ -19,6 +19,7 @@ from linkwright_clients.campaigns.envelopes import BINS, Envelope, Envelopes
 MOST_CURVES = 6
 _LONGEST_LABEL = 28
 _NOISE = 1e-9
+_LONGEST_BRIDGE_SECONDS = 0.3  # A curve is not drawn across a longer time with no samples.
 _UNITS = (("hours", 3600.0), ("minutes", 60.0), ("seconds", 1.0))
 _COLOURS = [to_hex(colormaps["tab20"](k)) for k in (*range(0, 20, 2), *range(1, 20, 2))]
 _STYLE: Any = {
@@ -56,8 +57,8 @@ def draw(
         colours: dict[str, str] = {}
         for axes, (title, curves) in zip(others, panels.items(), strict=True):
             axes.set_title(title)
-            _draw_curves(axes, centres, curves, colours)
-        for start, end in _pauses(log, times, seconds / scale):
+            _draw_curves(axes, centres, curves, colours, _LONGEST_BRIDGE_SECONDS / scale)
+        for start, end in _pauses(log, times, scale, seconds / scale):
             for axes in (first, *others):
                 axes.axvspan(start, end, facecolor="#f2c14e55", edgecolor="#f2c14e", lw=0.5)
         first.set_xlim(0, seconds / scale)
@@ -94,24 +95,28 @@ def _draw_progress(
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
 
 
-def _draw_curves(axes: Axes, times: Floats, curves: list[_Curve], colours: dict[str, str]) -> None:
+def _draw_curves(
+    axes: Axes, times: Floats, curves: list[_Curve], colours: dict[str, str], bridge: float
+) -> None:
     lines = []
     for name, low, high in curves:
         colour = colours.setdefault(name, _COLOURS[len(colours) % len(_COLOURS)])
-        known = ~np.isnan(low)
-        lines += axes.plot(times[known], (low + high)[known] / 2, color=colour, lw=1)
-        axes.fill_between(times[known], low[known], high[known], color=colour, alpha=0.35, lw=0)
+        bins = np.flatnonzero(~np.isnan(low))
+        before_gaps = bins[:-1][(np.diff(times[bins]) > bridge) & (np.diff(bins) > 1)]
+        shown = np.union1d(bins, before_gaps + 1)  # One empty bin breaks the curve.
+        lines += axes.plot(times[shown], (low + high)[shown] / 2, color=colour, lw=1)
+        axes.fill_between(times[shown], low[shown], high[shown], color=colour, alpha=0.35, lw=0)
     labels = ["".join(filter(str.isprintable, c.name))[:_LONGEST_LABEL] for c in curves]
     axes.legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _pauses(
-    log: Sequence[CampaignEvent], times: list[float], end: float
+    log: Sequence[CampaignEvent], times: list[float], scale: float, end: float
 ) -> list[tuple[float, float]]:
     spans, since = [], None
     for time, event in zip(times, log, strict=True):
         if event.kind == "paused" and since is None:
-            since = time
+            since = time - event.seconds / scale
         elif event.kind == "resumed" and since is not None:
             spans.append((since, time))
             since = None

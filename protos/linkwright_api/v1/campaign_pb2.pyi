@@ -657,7 +657,9 @@ class CampaignEvent(_message.Message):
     detail: _builtins.str
     """What was sensed or decided, or why."""
     seconds: _builtins.float
-    """For a step, the real time that it took since it last began."""
+    """For a step, the real time that it took since it last began. For the pause after a crash, the
+    time since the last written progress.
+    """
     operator: _builtins.str
     """Who asked for it, if someone did."""
     @_builtins.property

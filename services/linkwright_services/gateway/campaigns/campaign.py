@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -96,15 +97,23 @@ class Campaign:
             self.brake(interruption)  # A resume may have come first.
             self._join()
             if interruption.aborts and self.journal.state == "paused":
-                self.settle(interruption)
+                self._settle(interruption)
+                self._try_to_save()
 
-    def settle(self, interruption: Interruption, *, saves: bool = True) -> None:
+    def recover(self) -> None:
+        """Pause a campaign that was stored as running. The roster writes that later."""
+        last_seen = self.journal.progress.status.updated.ToNanoseconds()
+        metrics.PAUSES.labels("restart").inc()
+        reason, silence = "its gateway went down while it ran", (time.time_ns() - last_seen) / 1e9
+        self._enter(CampaignStatus.STATE_PAUSED, reason, seconds=silence)
+
+    def _settle(self, interruption: Interruption) -> None:
         """Mark a campaign that is at rest as paused or aborted."""
         states = CampaignStatus
         state = states.STATE_ABORTED if interruption.aborts else states.STATE_PAUSED
         if not interruption.aborts:
             metrics.PAUSES.labels(interruption.cause).inc()
-        self._enter(state, str(interruption), interruption.operator, saves)
+        self._enter(state, str(interruption), interruption.operator)
 
     def _launch(self, robot: Robot, routes: Routes, prepare: Callable[[], Admitted | None]) -> None:
         self._routes = routes
@@ -169,7 +178,8 @@ class Campaign:
         else:
             self._note_place(runner)
             asked = control.interruption
-            self.settle(asked if asked and asked.aborts else _as_interruption(outcome))
+            self._settle(asked if asked and asked.aborts else _as_interruption(outcome))
+        self._try_to_save()
 
     def _note_place(self, runner: Runner) -> None:
         """Keep how far a step that was cut short got, which is exact as its motion has ended."""
@@ -181,18 +191,19 @@ class Campaign:
                 progress.sensed[:] = runner.control.robot.feedback.positions.tolist()
 
     def _enter(
-        self, state: CampaignStatus.State.ValueType, reason: str, who: str = "", saves: bool = True
+        self, state: CampaignStatus.State.ValueType, reason: str, who: str = "", seconds: float = 0
     ) -> None:
         with self.journal.changing() as progress:
             progress.status.state, progress.status.reason = state, reason
             progress.status.pauses += state == CampaignStatus.STATE_PAUSED
-            self.journal.note(word := self.journal.state, reason, operator=who)
-        _log.info("campaign %r is %s. %s", self.journal.name, word, reason)
+            self.journal.note(word := self.journal.state, reason, seconds=seconds, operator=who)
+        _log.info("campaign %r is %s%s", self.journal.name, word, reason and f": {reason}")
         if word in FINAL_STATES:
             self._program = self._routes = None
-        if saves:
-            with suppress(redis.RedisError, ConflictError):  # It is written when Redis is back.
-                self.journal.save()
+
+    def _try_to_save(self) -> None:
+        with suppress(redis.RedisError, ConflictError):  # The roster tries again.
+            self.journal.save()
 
     def _join(self) -> None:
         if self._thread.is_alive():

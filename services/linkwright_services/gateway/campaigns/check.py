@@ -201,7 +201,9 @@ class _Walk:
             )
         except MotionError as error:
             problem = str(error).removesuffix(" Approach the start first.")
-            raise MotionError(f"{problem} Give the step `approach: true`.") from None
+            raise MotionError(
+                f"{problem} Give the step `approach: true`, or a replay --approach."
+            ) from None
 
     def _canonical(self, pose: Pose) -> Pose:
         gaps = np.abs(np.array(self._known) - pose).max(axis=1, initial=0.0)

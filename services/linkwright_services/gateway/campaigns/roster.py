@@ -171,8 +171,7 @@ class Roster:
                 progress.gateway = self._fleet.home.id
                 progress.revision += _TAKEOVER_REVISIONS
         if program and state != "paused":
-            reason = "its gateway went down while it ran"
-            campaign.settle(Interruption("restart", reason), saves=False)
+            campaign.recover()
         self._campaigns[name] = campaign
 
     def _do_chores(self) -> None:
