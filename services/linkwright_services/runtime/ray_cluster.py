@@ -40,7 +40,7 @@ def ray_environment(home: Path, node_address: str = LOOPBACK) -> dict[str, str]:
         "RAY_ROTATION_MAX_BYTES": str(LARGEST_LOG_BYTES),
         "RAY_ROTATION_BACKUP_COUNT": "1",
         # Our workers never go idle, and a lost shard is solved again: waiting gains nothing.
-        "RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S": "1",
+        "RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S": "0",
         # Workers must still find the user's packages and the compiled kernel.
         "PYTHONUSERBASE": site.getuserbase(),
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"),

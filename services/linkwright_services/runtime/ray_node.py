@@ -6,7 +6,8 @@ import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from linkwright.checks import as_count
@@ -21,6 +22,7 @@ from linkwright_services.runtime.process import (
 )
 
 _STARTED = "Ray runtime started"
+_WATCH_SECONDS = 0.5
 _STOP_SECONDS = 10.0
 
 _log = logging.getLogger("linkwright.ray")
@@ -45,14 +47,16 @@ def _run() -> None:
             "RAY_AUTH_TOKEN_PATH names. `openssl rand -hex 32` makes one."
         )
     stop = stop_requests()
-    own = _own_address(flags.address) if flags.head else _wait_for_head(flags.address, stop)
-    if own is None:
-        return
-    with socket_folder() as folder:
-        command, environment = ray_cluster.node_command(
-            Path(folder), own, flags.address, is_head=flags.head, cpus=cpus
-        )
-        _follow(command, environment, stop, f"at {own}")
+    while not stop.is_set():
+        own = _own_address(flags.address) if flags.head else _wait_for_head(flags.address, stop)
+        if own is None:
+            return
+        with socket_folder() as folder:
+            command, environment = ray_cluster.node_command(
+                Path(folder), own, flags.address, is_head=flags.head, cpus=cpus
+            )
+            with _running(command, environment, own) as node:
+                _watch(node, None if flags.head else flags.address, stop)
 
 
 def _own_address(head_address: str) -> str:
@@ -81,10 +85,27 @@ def _wait_for_head(address: str, stop: threading.Event) -> str | None:
     return None
 
 
-def _follow(
-    command: list[str], environment: dict[str, str], stop: threading.Event, place: str
-) -> None:
-    """Run Ray's command until it ends, or until `stop`."""
+def _watch(node: "subprocess.Popen[str]", head: str | None, stop: threading.Event) -> None:
+    """Return at `stop`, or when the head is gone, which Ray itself notices only after a minute."""
+    while not stop.wait(_WATCH_SECONDS):
+        if head and _refuses(head):
+            return
+        if node.poll() is not None and not stop.wait(_WATCH_SECONDS):
+            raise ServiceError(f"Ray ended with the status {node.returncode}")
+
+
+def _refuses(address: str) -> bool:
+    try:
+        socket.create_connection(split_address(address), _WATCH_SECONDS).close()
+    except OSError as error:
+        return isinstance(error, ConnectionRefusedError)  # Silence may be only the network.
+    return False
+
+
+@contextmanager
+def _running(
+    command: list[str], environment: dict[str, str], own_address: str
+) -> Iterator["subprocess.Popen[str]"]:
     node = subprocess.Popen(
         command,
         env={**environment, "PYTHONUNBUFFERED": "1"},
@@ -94,27 +115,27 @@ def _follow(
         text=True,
         errors="replace",
     )
-
-    def relay(lines: Iterable[str]) -> None:
-        is_hint = False
-        for line in lines:
-            if _STARTED in line:
-                is_hint = True  # What follows advises a plain `ray start`, which we must not use.
-                announce_ready(place)
-            elif "--block" in line:
-                is_hint = False
-            elif not is_hint and line.strip(" -\n"):
-                print(line.rstrip(), file=sys.stderr)
-
-    threading.Thread(target=relay, args=[node.stdout], daemon=True).start()
-    while not stop.wait(0.2):
-        if node.poll() is not None and not stop.wait(0.2):
-            raise ServiceError(f"Ray ended with the status {node.returncode}")
-    node.terminate()
+    threading.Thread(target=_relay, args=[node.stdout, own_address], daemon=True).start()
     try:
-        node.wait(_STOP_SECONDS)
-    except subprocess.TimeoutExpired:
+        yield node
+    finally:
+        node.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            node.wait(_STOP_SECONDS)
         node.kill()
+        node.wait()
+
+
+def _relay(lines: Iterable[str], own_address: str) -> None:
+    is_hint = False
+    for line in lines:
+        if _STARTED in line:
+            is_hint = True  # What follows advises a plain `ray start`, which we must not use.
+            announce_ready(f"at {own_address}")
+        elif "--block" in line:
+            is_hint = False
+        elif not is_hint and line.strip(" -\n"):
+            print(line.rstrip(), file=sys.stderr)
 
 
 if __name__ == "__main__":
