@@ -17,6 +17,7 @@ FIRST_REVISION = 1
 RELOAD = "reload"  # The label of an update that is a snapshot.
 LARGEST_MESH_BYTES = 64 << 20
 MOST_MESHES = 10_000  # Of one model.
+_MOST_WAITING_BYTES = 256 << 10
 
 
 def encode(data: Any, what: str) -> bytes:
@@ -91,27 +92,60 @@ def cursor_after(update: model_pb2.ModelUpdate) -> Cursor:
 
 
 class Mirror:
-    """A copy of a shared model, and its place. The revision is 0 until the first snapshot."""
+    """A copy of a shared model, and its place. The revision is 0 until the first snapshot.
+
+    Changes are made when the model is next read, as many together cost less than each by itself.
+    """
 
     def __init__(self, model: Model | None = None) -> None:
-        self.model = model or Model()
         self.cursor = Cursor(FIRST_REVISION if model else 0, 0)
+        self._model = model or Model()
+        self._changes: list[bytes] = []
+        self._change_bytes = 0
 
     @property
     def revision(self) -> int:
         """The revision that the copy is at."""
         return self.cursor.revision
 
+    @property
+    def model(self) -> Model:
+        """The model at that revision."""
+        if self._changes:
+            self._make_changes()
+        return self._model
+
     def apply(self, update: model_pb2.ModelUpdate) -> bool:
         """Take in a snapshot, or a change that follows the copy. Tell whether it was either."""
-        if update.HasField("snapshot_json"):
-            self.model = model_from_json(update.snapshot_json)
+        if not (change := update.change_json):
+            self._model = model_from_json(update.snapshot_json)
+            self._changes, self._change_bytes = [], 0
         elif self.cursor.is_followed_by(update):
-            self.model.apply(change_from_json(update.change_json, self.model))
+            self._changes.append(change)
+            self._change_bytes += len(change)
+            if self._change_bytes > _MOST_WAITING_BYTES:
+                self._make_changes()
         else:
             return False
-        self.cursor = cursor_after(update)
+        self.cursor = Cursor(update.revision, update.stamp)
         return True
+
+    def _make_changes(self) -> None:
+        changes = decode(b"[%s]" % b",".join(self._changes), "a change")
+        values: dict[tuple[str, ...], Any] = {}
+        for change in changes:
+            values.update(zip(map(tuple, change["keys"]), change["after"], strict=True))
+        after = list(values.values())
+        whole = {
+            **changes[-1],
+            "version": max(change["version"] for change in changes),
+            "records": [pair for change in changes for pair in change["records"]],
+            "keys": values,
+            "before": after,  # This change is never reversed.
+            "after": after,
+        }
+        self._model.apply(native.change_from_data(whole, self._model))
+        self._changes, self._change_bytes = [], 0
 
 
 def model_of(linkage: object) -> Model:

@@ -15,7 +15,7 @@ _WAIT_SECONDS = 0.5  # How soon a watch notices that its client, its model or it
 _KEPT_BYTES = 4 << 20
 # A message costs far more than a change in it. So the more watchers a model has, the longer each
 # waits after one message, and the more changes come in the next.
-_PAUSE_SECONDS_A_WATCHER, _LONGEST_PAUSE_SECONDS = 0.0006, 0.1
+_PAUSE_SECONDS_A_WATCHER, _LONGEST_PAUSE_SECONDS = 0.001, 0.1
 
 
 class _Feed:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import cache
 
 import grpc
 import numpy as np
@@ -38,6 +39,7 @@ _RESIDUALS = Histogram(
     ["priority"],
     buckets=(1e-9, 1e-6, 1e-4, 1e-3, 1e-2, 0.1, 1),
 )
+_residuals_of = cache(_RESIDUALS.labels)
 
 
 class Solves(SolveServiceServicer):
@@ -136,7 +138,7 @@ class Solves(SolveServiceServicer):
 def _count(status: str, residuals: Mapping[str, float]) -> None:
     _SOLVES.labels(status).inc()
     for priority, residual in residuals.items():
-        _RESIDUALS.labels(priority).observe(residual)
+        _residuals_of(priority).observe(residual)
 
 
 def _cancellations(context: grpc.ServicerContext) -> tuple[threading.Event, Cancel]:
