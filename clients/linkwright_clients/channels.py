@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import grpc
+from grpc.experimental import ChannelOptions
 
 from linkwright.errors import FileError, InputError
 from linkwright.formats.text import Notices, as_path, read_text
@@ -37,6 +38,8 @@ _OPTIONS = (
     ("grpc.max_metadata_size", LARGEST_METADATA_BYTES),
     ("grpc.max_receive_message_length", 16 << 20),
 )
+# The thread that reads a watch then takes its messages itself, with no other thread between.
+_WATCH_OPTIONS = ((ChannelOptions.SingleThreadedUnaryStream, 1),)
 
 Metadata = tuple[tuple[str, str | bytes], ...]
 
@@ -81,6 +84,7 @@ class Channel:
         self._has_tls = bool(credentials.authority) or not all(
             addresses.is_loopback(host) for host, _ in places
         )
+        self._options = _OPTIONS + (_WATCH_OPTIONS if service == "model" else ())
         self._channels = [self._open(addresses.join_address(*place)) for place in places]
         self._chosen, self._is_in_doubt = random.SystemRandom().randrange(len(places)), True
 
@@ -107,9 +111,9 @@ class Channel:
 
     def _open(self, address: str) -> grpc.Channel:
         if not self._has_tls:
-            return grpc.insecure_channel(f"dns:///{address}", _OPTIONS)
+            return grpc.insecure_channel(f"dns:///{address}", self._options)
         tls = grpc.ssl_channel_credentials(self.credentials.authority)
-        return grpc.secure_channel(f"dns:///{address}", tls, _OPTIONS)
+        return grpc.secure_channel(f"dns:///{address}", tls, self._options)
 
     def _choice(self) -> int:
         if self._is_in_doubt:
