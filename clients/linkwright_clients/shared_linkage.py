@@ -64,6 +64,7 @@ class SharedLinkage(LinkageInterface, Teamwork):
         self._mirror = mirror or models.Mirror()
         self._last_written = 0
         self._watches = 0
+        self._is_private = False
         self._last_watched = self._mirror.cursor
         if mirror is None:
             self._refresh()
@@ -77,6 +78,11 @@ class SharedLinkage(LinkageInterface, Teamwork):
         """The model's revision. It starts at 1, and each call that changes the model adds 1."""
         self._current()
         return self._mirror.revision
+
+    @property
+    def is_private(self) -> bool:
+        """Whether this is a `private_copy`."""
+        return self._is_private
 
     def apply(
         self,
@@ -188,6 +194,7 @@ class SharedLinkage(LinkageInterface, Teamwork):
         )
         for response in service.stream(service.stub.GetModel, request):
             self._reference = ModelReference(name=response.model.name, id=response.model.id)
+            self._is_private = response.is_private
             for update in response.updates:
                 self._mirror.apply(update)
         self._last_written = min(self._last_written, self._mirror.revision)

@@ -229,7 +229,7 @@ def test_undo_takes_back_ones_own_edit_under_anothers(crew):
 @pytest.mark.parametrize(
     "later",
     [
-        lambda shared: shared.add_joint("j", "fixed", "head/head", "Foot1"),
+        lambda shared: shared.add_joint("j", "fixed", "head/yoke", "Foot1"),
         lambda shared: shared.lock_joint("head/pan"),
         lambda shared: shared.set_positions({"head/pan": 0.2}),
         lambda shared: shared.rename_joint("head/tilt", "nod"),
@@ -271,6 +271,7 @@ def test_drag_is_one_undo_step_and_a_few_audit_entries(clients, crew, name):
 def test_private_copy_is_its_owners_alone(clients, crew, name):
     crew.pilot.claim(joints=["HP1"])
     trial = crew.copilot.private_copy(f"{name} trial")
+    assert trial.is_private and not crew.copilot.is_private
     trial.set_joint_target("HP1", 0.2)
     assert trial.solve().status == "converged" and crew.pilot.revision == 1
     assert f"{name} trial" in clients.copilot.model_names()
@@ -400,8 +401,10 @@ def test_replicas_work_side_by_side_and_drain_on_sigterm(system, crew, name):
             with crew.pilot.claim(joints=["HP1"]), pytest.raises(lw.ConflictError):
                 work(shared, 1)
 
+            running = iter(processes.values())
+
             def end_all(done, total):
-                for process in processes.values():
+                for process in running:
                     process.send_signal(signal.SIGTERM)
 
             steps = [step / 1e5 for step in range(20_000)]

@@ -155,7 +155,10 @@ class GetModelResponse(_message.Message):
 
     MODEL_FIELD_NUMBER: _builtins.int
     UPDATES_FIELD_NUMBER: _builtins.int
+    IS_PRIVATE_FIELD_NUMBER: _builtins.int
     FRAGMENT_FIELD_NUMBER: _builtins.int
+    is_private: _builtins.bool
+    """Whether only the caller can see the model."""
     @_builtins.property
     def model(self) -> _model_pb2.ModelReference:
         """The model's name and id."""
@@ -173,11 +176,12 @@ class GetModelResponse(_message.Message):
         *,
         model: _model_pb2.ModelReference | None = ...,
         updates: _abc.Iterable[_model_pb2.ModelUpdate] | None = ...,
+        is_private: _builtins.bool = ...,
         fragment: _common_pb2.Fragment | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["fragment", b"fragment", "model", b"model"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["fragment", b"fragment", "model", b"model", "updates", b"updates"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fragment", b"fragment", "is_private", b"is_private", "model", b"model", "updates", b"updates"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -63,9 +63,10 @@ class Models(ModelServiceServicer):
     def GetModel(
         self, request: pb.GetModelRequest, context: grpc.ServicerContext
     ) -> Iterator[pb.GetModelResponse]:
-        model = self._find(request.model)
+        model, owner = self._store.find(request.model)
         for page in self._store.pages(model, _cursor(request)):
-            yield from fragments.split(pb.GetModelResponse(model=model, updates=page))
+            response = pb.GetModelResponse(model=model, updates=page, is_private=bool(owner))
+            yield from fragments.split(response)
 
     def ListModels(
         self, request: pb.ListModelsRequest, context: grpc.ServicerContext

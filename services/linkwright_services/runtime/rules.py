@@ -21,6 +21,7 @@ class Rule(NamedTuple):
 
 # The protos of these are not ours to add options to.
 _STANDARD_RULES = {
+    "/grpc.health.v1.Health/List": Rule("viewer"),
     "/grpc.health.v1.Health/Watch": Rule("viewer", is_endless=True),
     "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo": Rule(
         "viewer", is_endless=True

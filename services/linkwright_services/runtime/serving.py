@@ -28,6 +28,10 @@ _SWEEP_SECONDS = 0.1
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000  # At Python's 700, loading a large model takes twice as long.
 _OPTIONS = (
     ("grpc.so_reuseport", 0),  # Else a second service would silently share the port.
+    # In a flood gRPC would turn away calls that the gate has not yet seen, stops among them.
+    ("grpc.server.max_pending_requests", 100_000),
+    ("grpc.server.max_pending_requests_hard_limit", 100_000),
+    ("grpc.max_concurrent_streams", 2 * MOST_CALLS),  # Of one connection.
     # Clients ping to notice a frozen service, and the service pings to notice a lost client.
     ("grpc.http2.min_ping_interval_without_data_ms", 500),
     ("grpc.http2.max_ping_strikes", 0),
