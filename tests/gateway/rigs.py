@@ -30,6 +30,15 @@ def arm():
     return linkage
 
 
+def fenced_arm():
+    """The arm, with a rock half a metre along its slide."""
+    linkage = arm()
+    linkage.add_shape("lower", "sphere", [0.05])
+    linkage.add_obstacle("rock", "sphere", [0.05], lw.Pose((0, 0, 0.5)))
+    linkage.keep_clearance(0.02)
+    return linkage
+
+
 def line(end, start=(0, 0), steps=20):
     return lw.Trajectory(["shoulder", "slide"], np.linspace(start, end, steps + 1))
 
@@ -118,6 +127,9 @@ class Rig:
             self.home.note({each.name for each in specs}, {})
         registry = Registry(database or no_redis(folder), self.home.id, folder.name)
         self.fleet = Fleet(self.home, registry, specs, clock=lambda: self.now)
+        for each in specs:
+            if database is None and each.is_simulated:
+                self.fleet._open(each, None)
         self._subscription = self.fleet.feed.subscribed(self._receive)
         self._subscription.__enter__()
 

@@ -8,6 +8,7 @@ from gateway.rigs import (
     arm,
     as_real,
     assert_within_limits,
+    fenced_arm,
     foot_slip,
     four_bar,
     four_bar_gap,
@@ -126,6 +127,31 @@ def test_planted_feet_are_checked_if_the_motion_carries_its_model(start_rig):
         rig.start(path, model=arm())
     rig.finish(rig.start(path, model=linkage))
     assert foot_slip(path.joint_names, rig.sent()[::5], rig.bases()[::5]) < 1e-4
+
+
+def test_clearance_is_checked_where_either_model_asks(start_rig):
+    through = lw.Trajectory(["shoulder", "slide"], np.array([[0, 0], [0, 1.0]]))
+    rig = start_rig()
+    with pytest.raises(lw.MotionError, match=r"unsafe at step 1.*rock"):
+        rig.start(through, model=fenced_arm())
+    with pytest.raises(lw.MotionError, match="rock"):
+        approach(rig, line((0, 0), start=(0, 1)), fenced_arm())
+    rig = start_rig(spec("arm", fenced_arm()))
+    with pytest.raises(lw.MotionError, match="rock"):
+        rig.start(through, model=arm())
+    assert rig.start(line((0, 0.3)))
+
+
+def test_balance_is_checked_where_the_model_asks(start_rig):
+    linkage = lw.examples.hexapod()
+    for leg in range(1, 7):
+        linkage.add_contact(f"on {leg}", f"Foot{leg}")
+    rig, wary = start_rig(spec("hexapod", linkage)), linkage.copy()
+    path = swayed(linkage.copy(), 0.15)
+    rig.robot.rules.admit(path, model_of(wary))
+    wary.keep_balance(wary.stance().margin - 0.02)
+    with pytest.raises(lw.MotionError, match=r"unsafe at step.*margin"):
+        rig.start(path, model=wary)
 
 
 def test_coupling_is_checked(start_rig):

@@ -1,12 +1,8 @@
 """`linkwright stop`, `release`, `robots`, `follow` and `adopt`."""
 
 import json
-import os
-import select
 import sys
-import termios
 import time
-import tty
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import asdict
@@ -17,6 +13,7 @@ from linkwright_api.v1 import gateway_service_pb2 as pb
 from linkwright_clients import stopping
 from linkwright_clients.client import connect_from_environment
 from linkwright_clients.commands.run import attend
+from linkwright_clients.devices.keyboard import Keyboard
 from linkwright_clients.endpoints import Endpoints
 from linkwright_clients.terminal import counted, printable, say
 
@@ -75,17 +72,16 @@ def follow(server: str, name: str, model: str, speed: float, approach: bool, for
         with robot.lease(force=force):
             if approach:
                 attend(lambda: robot.approach(shared, speed=speed), "approaching the model")
-            with _keys() as keyboard, robot.follow(shared, speed=speed) as following:
+            with closing(Keyboard()) as keyboard, robot.follow(shared, speed=speed) as following:
+                keyboard.open()
                 say(f"robot {name!r} follows model {model!r} while you hold SPACE. Q ends.")
-                with suppress(KeyboardInterrupt):
+                with suppress(KeyboardInterrupt, OSError):  # The second is a terminal that is gone.
                     while not following.has_ended:
-                        keys = _read(keyboard)
-                        if b"q" in keys.lower():
+                        keys = keyboard.poll(time.monotonic())
+                        if keys.keys() & {"q", "Q"}:
                             break
-                        if keys.endswith(b" "):
-                            following.hold()
-                        elif keys:
-                            following.let_go()
+                        (following.hold if "space" in keys else following.let_go)()
+                        time.sleep(_KEY_SECONDS)
 
 
 def adopt(server: str, name: str) -> None:
@@ -134,29 +130,3 @@ def _row(robot: RobotStatus) -> tuple[str, ...]:
         detail = f"{robot.progress:.1f} s of {robot.duration:.1f} s"
     joints = str(len(robot.positions) or "")
     return robot.name, robot.driver, joints, robot.state, robot.holder or "", detail
-
-
-@contextmanager
-def _keys() -> Iterator[int]:
-    """Have the terminal pass on each key at once, and drop what was typed before."""
-    keyboard = sys.stdin.fileno()
-    before = termios.tcgetattr(keyboard)
-    tty.setcbreak(keyboard)
-    try:
-        yield keyboard
-    finally:
-        with suppress(termios.error):
-            termios.tcsetattr(keyboard, termios.TCSAFLUSH, before)
-
-
-def _read(keyboard: int) -> bytes:
-    """Return the keys that come within a moment. A terminal that is gone gives a "q"."""
-    began = time.monotonic()
-    if not select.select([keyboard], [], [], _KEY_SECONDS)[0]:
-        return b""
-    try:
-        keys = os.read(keyboard, 1 << 16) or b"q"
-    except OSError:
-        return b"q"
-    time.sleep(max(0.0, began + _KEY_SECONDS - time.monotonic()))
-    return keys

@@ -10,6 +10,7 @@ from importlib import import_module
 import grpc
 
 from linkwright.errors import InputError
+from linkwright.examples import tower
 from linkwright_api import addresses, data_folder
 from linkwright_api.v1.gateway_service_pb2_grpc import add_GatewayServiceServicer_to_server
 from linkwright_services.gateway.campaigns import serve_campaigns
@@ -31,7 +32,9 @@ def _install(
     server: grpc.Server, database: Database, settings: Settings
 ) -> Iterator[Callable[[], None]]:
     listed = _listed_robots(settings)
-    import_module("toppra")  # Now, and not while a robot moves.
+    import_module("toppra")  # Now, as loading it would stall the control loop.
+    if not all(spec.is_simulated for spec in listed):
+        tower(1).solve()  # Likewise the solver, which plans approaches.
     gc.freeze()  # So that no collection stalls the loop by walking the modules.
     sys.setswitchinterval(_SWITCH_SECONDS)
     host = socket.gethostname() if settings.host in ("0.0.0.0", "::") else settings.host

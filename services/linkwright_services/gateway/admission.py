@@ -12,8 +12,9 @@ from linkwright.checks import Floats, as_array
 from linkwright.errors import InputError, MotionError, unknown_name
 from linkwright.linkage.model import Model
 from linkwright.motion.columns import columns_of
-from linkwright.motion.timing import TimedPath, points_of
+from linkwright.motion.timing import TimedPath, points_of, trajectory_of
 from linkwright.motion.trajectory import ColumnLimits, Trajectory
+from linkwright.wholebody.checking import MotionCheck
 from linkwright_api.robots import Verdict
 from linkwright_services.gateway.closures import (
     ANGLE_TOLERANCE,
@@ -72,6 +73,7 @@ class Rules:
         self.names = list(limits)
         self._columns = {name: column for column, name in enumerate(self.names)}
         self._own = Closures(model, self.names, False, is_built_in)
+        self.body_checks(None)  # A model that asks for what it cannot have is refused now.
 
     def column(self, joint: str) -> int:
         """Find a joint that a user named."""
@@ -84,14 +86,18 @@ class Rules:
         trajectory: Trajectory,
         model: Model | None = None,
         stiffness: Mapping[str, Any] | None = None,
+        *,
+        closures_of: Model | None = None,
         notes: Sequence[str] = (),
     ) -> Admitted:
         """Check a motion, and time it.
 
         Args:
             trajectory: With the robot's columns, in any order.
-            model: The one that it was solved in, whose closures and locked links it must keep.
+            model: The one that it was solved in, whose closures, locked links, balance and
+                clearance it must keep.
             stiffness: For some joints, one value for each row.
+            closures_of: Takes the place of `model` for closures and locks.
             notes: For the verdict.
         """
         trajectory = self.in_order(trajectory)
@@ -107,7 +113,11 @@ class Rules:
                 f"of {MOST_REPORTED_VALUES:,} values. Send it in parts."
             )
         points = points_of(trajectory)
-        gap = _check_between(path, points, self.closures(model, trajectory.base is not None))
+        closures = self.closures(closures_of or model, trajectory.base is not None)
+        gap = _check_between(path, points, closures)
+        for check in self.body_checks(model):
+            check.check(trajectory)
+            _check_curve(check, path, points, self.names)
         _check_samples(path)
         return Admitted(self.names, path, Verdict(path.duration, gap, tuple(notes)), by_column)
 
@@ -146,8 +156,12 @@ class Rules:
                 f"[{lower[column]:.6g}, {upper[column]:.6g}]"
             )
 
-    def check_body(self, trajectory: Trajectory, model: Model | None) -> None:
-        """Refuse rows that are off balance or too near to something, where a model asks."""
+    def body_checks(self, model: Model | None) -> list[MotionCheck]:
+        """Return, for one thread, the checks of balance and clearance that the models ask for."""
+        models = [self.model] if model is None or model is self.model else [self.model, model]
+        return [
+            MotionCheck(m) for m in models if (m.header.balance, m.header.clearance) != (None, None)
+        ]
 
     def origin(self, stance: Stance) -> Floats:
         """Return the setpoint to go on from: the one that is held, unless a joint has left it."""
@@ -197,14 +211,32 @@ def worst_gap(closures: Sequence[Closures], points: Floats) -> tuple[int, str] |
     return None
 
 
+def _probes(rows: Floats, least: int) -> tuple[np.ndarray, Floats]:
+    """Return places along the steps between rows, as steps and fractions. Row 0 is not one."""
+    sizes = np.abs(np.diff(rows, axis=0)).max(axis=1, initial=0.0)
+    counts = np.clip(np.ceil(sizes / _PROBE_SPACING), least, _MOST_PROBES).astype(np.intp)
+    steps = np.repeat(np.arange(len(counts)), counts)
+    return steps, (np.arange(len(steps)) - (np.cumsum(counts) - counts)[steps] + 1) / counts[steps]
+
+
+def _check_curve(check: MotionCheck, path: TimedPath, rows: Floats, names: list[str]) -> None:
+    """Check the curve too, where long steps let it stray from the straight way between rows."""
+    steps, fractions = _probes(rows, least=1)
+    if len(steps) >= len(rows):
+        try:
+            check.check(trajectory_of(names, np.vstack([rows[:1], path.between(steps, fractions)])))
+        except MotionError as error:
+            raise MotionError(
+                f"the rows are safe, but not the curve through them. Use more steps. Cut into "
+                f"{len(steps)} steps, {error}"
+            ) from None
+
+
 def _check_between(path: TimedPath, rows: Floats, closures: list[Closures]) -> tuple[float, float]:
     """Refuse a path that opens a closure. Return the largest gap, in metres and radians."""
     if not closures:
         return 0.0, 0.0
-    sizes = np.abs(np.diff(rows, axis=0)).max(axis=1, initial=0.0)
-    counts = np.clip(np.ceil(sizes / _PROBE_SPACING), 4, _MOST_PROBES).astype(np.intp)
-    steps = np.repeat(np.arange(len(counts)), counts)
-    fractions = (np.arange(len(steps)) - (np.cumsum(counts) - counts)[steps] + 1) / counts[steps]
+    steps, fractions = _probes(rows, least=4)
     count = max(1, _VALUES_AT_ONCE // rows.shape[1]) if rows.shape[1] else len(steps) + 1
     distance = angle = 0.0
     for first in range(-count, len(steps), count):

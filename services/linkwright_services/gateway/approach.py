@@ -41,6 +41,8 @@ def plan_approach(
         bases = np.array([goal.base[0] if stance.base is None else stance.base, goal.base[0]])
     points = points_of(Trajectory(rules.names, ends, bases))
     rules.check_limits(ends, "at the goal of the approach, ")
+    if model is None and rules.model.header.balance is not None:
+        model = rules.model  # Its contacts must stay.
     kept, notes = None, []
     if model is not None:
         rules.closures(model, bases is not None)  # It checks the model's columns.
@@ -53,7 +55,7 @@ def plan_approach(
         ]
         kept = only_with(model, chosen)
     rows = route(rules, kept, *points)
-    return rules.admit(trajectory_of(rules.names, rows), kept, notes=notes)
+    return rules.admit(trajectory_of(rules.names, rows), model, closures_of=kept, notes=notes)
 
 
 def only_with(model: Model, chosen: Collection[object]) -> Model:
@@ -118,7 +120,7 @@ def place(model: Model, pose: Trajectory) -> None:
 def _projected(model: Model, line: Trajectory) -> Floats:
     """Have the solver follow a line of poses as closely as a model, which it changes, allows."""
     columns = {name: (joint, index) for name, joint, index in columns_of(model)}
-    model.put(model.header._replace(gravity=(0.0, 0.0, 0.0)))
+    model.put(model.header._replace(gravity=(0.0, 0.0, 0.0), balance=None, clearance=None))
     targets: dict[str, dict[str, Floats]] = {}
     for name, values in zip(line.joint_names, line.positions.T, strict=True):
         joint, index = columns[name]

@@ -29,15 +29,16 @@ from linkwright_services.gateway.home import Home
 from linkwright_services.gateway.leases import Stopped
 from linkwright_services.gateway.loop import ControlLoop
 from linkwright_services.gateway.registry import Registry
-from linkwright_services.gateway.robot import Robot, Station
+from linkwright_services.gateway.robot import Robot
 from linkwright_services.gateway.simulated import simulated_robot
+from linkwright_services.gateway.tenure import Station
 from linkwright_services.runtime.audit import audit
 
 MOST_ROBOTS = 1000
 LONGEST_BRAKING_SECONDS = 4.0  # At a shutdown. A robot that needs longer is then held at once.
 _KEEP_SECONDS = 0.5
 _SHUTDOWN = Stopped(StopReason.SHUTDOWN, "the gateway is shutting down")
-_UNCONFIRMED = "Redis has not yet confirmed that no other gateway owns it"
+_UNCONFIRMED = "it waits for Redis, which says who owns it"
 
 _log = logging.getLogger(__name__)
 
@@ -64,7 +65,7 @@ class Fleet:
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self.home, self.registry, self.latch = home, registry, home.latch
-        self._station = Station(home.latch, home.fences, clock=clock)
+        self._station = Station(home.latch, home.fences, clock)
         self.feed = self._station.feed
         self.robots: tuple[Robot, ...] = ()
         self.loop = ControlLoop(lambda: self.robots, self.feed)
@@ -82,7 +83,8 @@ class Fleet:
         except redis.RedisError as error:
             _log.warning("starting without Redis: %s", error)
             for name in sorted(home.owned & self._listed.keys()):
-                if name not in self._by_name:
+                # A simulated robot waits, as only Redis knows where it is.
+                if name not in self._by_name and not self._listed[name].is_simulated:
                     self._open(self._listed[name], None)
 
     @contextmanager

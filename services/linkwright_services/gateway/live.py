@@ -15,7 +15,7 @@ from linkwright.motion.timing import limit_table, points_of, trajectory_of
 from linkwright_api.models import Mirror
 from linkwright_api.motions import present_row
 from linkwright_api.robots import StopReason, as_speed
-from linkwright_api.v1.model_pb2 import ModelReference
+from linkwright_api.v1.model_pb2 import ModelReference, ModelUpdate
 from linkwright_services.gateway.admission import worst_gap
 from linkwright_services.gateway.approach import route
 from linkwright_services.gateway.closures import Closures
@@ -57,6 +57,7 @@ class Pilot:
         self._lead = _LEAST_LEAD
         self._reach = _LONGEST_TRAIL  # How far along the trail to try first.
         self._is_routed = False
+        self._danger = ""  # Why the latest plan was refused.
         self.see(model)
         self.motion = Following(name, point, accelerations)
         robot.begin(lease, self.motion, stance, f"follows model {name!r}")
@@ -70,6 +71,7 @@ class Pilot:
         if (constraints := (id(model), model.structure_version, locks)) != self._constraints:
             self._model, self._constraints = model, constraints
             self._closures = self._rules.closures(model, self._has_base)
+            self._body_checks = self._rules.body_checks(model)
         point = points_of(pose)[0].copy()
         if self._has_base and point[-4:] @ self._latest[-4:] < 0:
             point[-4:] *= -1
@@ -118,15 +120,17 @@ class Pilot:
                 f"the model is over {LONGEST_PLAN_SECONDS / 2:g} s away from the robot"
             )
         if self._is_routed:
-            raise MotionError("no safe way to the model's pose was found")
+            raise MotionError(f"no safe way to the model's pose was found. {self._danger}".strip())
         self._trail[:1] = route(self._rules, self._model, here, goal)[1:]
         self._is_routed = True
 
     def _is_safe(self, points: Floats) -> bool:
         try:
             self._rules.check_limits(points[:, : len(self._rules.names)])
-            self._rules.check_body(trajectory_of(self._rules.names, points), self._model)
-        except MotionError:
+            for check in self._body_checks:
+                check.check(trajectory_of(self._rules.names, points))
+        except MotionError as error:
+            self._danger = f"On the direct one, {error}"
             return False
         # A robot that begins a little off its model may close the gap, but not widen it.
         ratios = (closures.gaps(points).ratios for closures in self._closures)
@@ -137,14 +141,18 @@ def follow(
     robot: Robot, lease: Lease, store: ModelStore, model: ModelReference, speed: float
 ) -> Following:
     """Begin to follow a shared model, which must be where the robot is."""
-    model, mirror = store.find(model), Mirror()
-    for update in store.updates(model, 0):
+    model, mirror = store.find(model).reference, Mirror()
+
+    def news() -> list[ModelUpdate]:
+        return [update for page in store.pages(model, mirror.cursor) for update in page]
+
+    for update in news():
         mirror.apply(update)
     pilot = Pilot(robot, lease, model.name, mirror.model, speed)
 
     def look() -> None:
         try:
-            updates = list(store.updates(model, mirror.revision))
+            updates = news()
         except (redis.RedisError, LinkwrightError) as error:
             pilot.motion.stop(StopReason.MODEL_LOST, f"the model cannot be read: {error}")
             return

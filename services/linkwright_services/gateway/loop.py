@@ -52,7 +52,7 @@ class ControlLoop:
                 if (self._count + index) % _IDLE_TICKS == 0:
                     _serve(robot, _IDLE_TICKS * TICK_SECONDS)
                 continue
-            if motion and motion.speedup != 1:
+            if motion and (motion.speedup > 1 or (motion.speedup < 1 and not motion.stopped)):
                 debt = min(self._owed.get(motion.number, 0.0), motion.speedup + 1) + motion.speedup
                 owed[motion.number] = debt - (debt >= 1)
                 if debt < 1:

@@ -4,7 +4,6 @@ A plan runs from the robot's state to rest at one of those poses, and is checked
 of it is sent. If no new plan passes, the last one still ends at rest on a safe pose.
 """
 
-from collections.abc import Callable
 from math import ceil
 from typing import NamedTuple
 
@@ -100,7 +99,7 @@ def _ruckig(state: Floats, goal: Floats, speeds: Floats, accelerations: Floats) 
     request.synchronization = ruckig.Synchronization.Phase
     try:
         result = ruckig.Ruckig(count).calculate(request, way)
-    except ruckig.RuckigError:
+    except (ruckig.RuckigError, ValueError):  # The second is for a result that has no name.
         return None
     if result != ruckig.Result.Working or way.duration > LONGEST_PLAN_SECONDS:
         return None

@@ -32,6 +32,7 @@ from linkwright_services.runtime.model_store import ModelStore
 
 _REPORT_SECONDS = 0.05
 _MOST_ROWS_IN_A_REPORT = 1000
+_CHECKERS = threading.Semaphore(2)  # More at once would crowd the control loop out of Python.
 
 Request = TypeVar("Request")
 
@@ -55,13 +56,15 @@ def admitted(robot: Robot, plan: robot_pb2.MotionPlan) -> Admitted:
     trajectory = motions.trajectory_from_message(plan.trajectory)
     model = model_from_json(plan.model_json) if plan.model_json else None
     if plan.approach:
-        return plan_approach(robot.rules, robot.stance(), trajectory, model)
+        with _CHECKERS:
+            return plan_approach(robot.rules, robot.stance(), trajectory, model)
     stiffness = {
         s.joint: motions.array_from_message(s.values, "a stiffness") for s in plan.stiffness
     }
     if stiffness:
         robot.require_stiffness()
-    return robot.rules.admit(trajectory, model, stiffness)
+    with _CHECKERS:
+        return robot.rules.admit(trajectory, model, stiffness)
 
 
 class _Steering:
