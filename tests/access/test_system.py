@@ -11,6 +11,7 @@ from datetime import UTC, datetime
 from importlib import import_module
 from itertools import islice
 
+import grpc
 import pytest
 from grpc import StatusCode
 from grpc_health.v1 import health_pb2
@@ -77,7 +78,10 @@ def test_every_call_of_every_service_is_denied_below_its_role(system):
                 path = f"/{method.containing_service.full_name}/{method.name}"
                 for token, role in callers:
                     # With no request, a call that is let in does nothing.
-                    code = channel.stream_stream(path)(iter(()), metadata=signed(token)).code()
+                    call = channel.stream_stream(path)(iter(()), 30, signed(token))
+                    with suppress(grpc.RpcError):
+                        list(call)
+                    code = call.code()
                     if role >= max(least, 1):
                         assert code in (StatusCode.INVALID_ARGUMENT, StatusCode.OK), path
                     else:
@@ -138,6 +142,7 @@ def test_claim_refuses_every_way_of_changing_its_part_until_released(clients, cr
             lambda: stream.send(links={"Foot1": lifted(pilot, "Foot1", 0.1)}),
             lambda: copilot.set_limits("KP1", (-2, 2)),
             lambda: copilot.follow(joints={"HP1": [0.1, 0.2]}),
+            lambda: copilot.reach(joints={"HP2": 0.2}),
             lambda: copilot.restore("start"),
             lambda: copilot.claim(joints=["KP1"]),
             copilot.undo,

@@ -9,12 +9,20 @@ operator could move a claimed joint by a target on a link beside it.
 from collections.abc import Iterable, Iterator, Sequence
 
 from linkwright.analyze import Group, analyze
+from linkwright.analyze.guarded import PLANNING
 from linkwright.analyze.skeleton import skeleton_of
 from linkwright.errors import ConflictError
 from linkwright.linkage.elements import WORLD, Goal
 from linkwright.linkage.model import Model
 from linkwright_api.v1.team_service_pb2 import Claim
-from linkwright_services.runtime.touches import ON, WHOLE_MODEL, Touch, described, element_of
+from linkwright_services.runtime.touches import (
+    NEVER_COLLIDE,
+    ON,
+    WHOLE_MODEL,
+    Touch,
+    described,
+    element_of,
+)
 
 
 class Cover:
@@ -50,6 +58,7 @@ class Cover:
 
     def _refusal(self, touch: Touch, number: int) -> ConflictError:
         claim, what = self._claims[number], described([touch])
+        what = "any planned path" if touch == PLANNING.key else what
         text = f"{claim.holder!r} has claimed {claimed(claim)}"
         if element_of(touch) not in self._parts[number][0]:
             return ConflictError(f"{text}, whose motion depends on {what}")
@@ -118,11 +127,12 @@ class _Influences:
 
     def _read_by(self, group: Group) -> Iterator[Touch]:
         model, tree = self._model, self._tree
-        guarded: Sequence[str] = getattr(group, "guarded", ())
         yield from _unknowns(group)
         yield from map(tuple, group.goals)
-        yield from (("link", name) for name in (*group.weights, *guarded))
-        yield from ((ON, "link", name) for name in guarded)
+        yield from (("link", name) for name in (*group.weights, *group.guarded))
+        yield from ((ON, "link", name) for name in group.guarded)
+        if group.guarded:
+            yield from (tuple(PLANNING.key), NEVER_COLLIDE)
         for name in group.couplings:
             yield from (("joint", j) for j in (name, *dict(model.couplings[name].leaders)))
         ends = [tree.ends(tree.goals[key]) for key in group.goals if key.element == "link"]

@@ -7,11 +7,12 @@ import numpy as np
 from linkwright.linkage.elements import Coupling, Goal, Header, Joint, Link, SubLinkage
 from linkwright.linkage.model import Change, Model, Record
 
-# One of ("link", name), ("joint", name), ("sub-linkage", name), a goal's key, WHOLE_MODEL, or
-# (ON, "link" or "joint", name) for any goal on that element and any joint that is fastened to it.
+# ("link", name), ("joint", name), ("sub-linkage", name), a goal's key, WHOLE_MODEL, NEVER_COLLIDE,
+# or (ON, "link" or "joint", name) for the goals on that element and the joints fastened to it.
 Touch = tuple[str, ...]
 ON = "on"
 WHOLE_MODEL: Touch = ("the whole model",)
+NEVER_COLLIDE: Touch = ("the links that may touch",)
 NO_CHANGE = Change("", (), (), (), ())
 
 _MOST_NAMED = 4
@@ -68,9 +69,9 @@ def _of_record(before: Record | None, after: Record | None) -> Iterator[Touch]:
         yield ("joint", record.name)
         old, new = ({j.parent, j.child} if isinstance(j, Joint) else set() for j in (before, after))
         yield from ((ON, "link", link) for link in sorted(old ^ new))
-    elif any(
-        getattr(before, field) != getattr(after, field)
-        for field in Header._fields
-        if field not in _INERT_HEADER_FIELDS
-    ):
-        yield WHOLE_MODEL
+    else:
+        changed = {f for f in Header._fields if getattr(before, f) != getattr(after, f)}
+        if "never_collide" in changed:
+            yield NEVER_COLLIDE
+        if changed - _INERT_HEADER_FIELDS:
+            yield WHOLE_MODEL

@@ -11,10 +11,12 @@ import grpc
 import numpy as np
 from prometheus_client import Counter, Histogram
 
+from linkwright.analyze.guarded import PLANNING
 from linkwright.linkage.edit import apply_edits
 from linkwright.linkage.model import Change, Model
 from linkwright.motion.columns import columns_of
 from linkwright.solve.options import Cancel
+from linkwright.solve.result import STATUSES
 from linkwright_api import fragments, models, motions, solving
 from linkwright_api.v1 import solve_service_pb2 as pb
 from linkwright_api.v1.solve_service_pb2_grpc import SolveServiceServicer
@@ -40,6 +42,8 @@ _RESIDUALS = Histogram(
     buckets=(1e-9, 1e-6, 1e-4, 1e-3, 1e-2, 0.1, 1),
 )
 _residuals_of = cache(_RESIDUALS.labels)
+for _status in STATUSES:
+    _SOLVES.labels(_status)  # An alert needs a zero to count from.
 
 
 class Solves(SolveServiceServicer):
@@ -78,10 +82,12 @@ class Solves(SolveServiceServicer):
             steps_done = done
 
         def work(model: Model) -> Done[pb.FollowResponse]:
-            drives = solving.drives_from_messages(request.drives, model)
-            motions.check_trajectory_size(len(drives[0].values), len(columns_of(model)))
+            is_planned = options.stride is not None  # It then has at most one row an iteration.
+            drives = solving.drives_from_messages(request.drives, model, is_planned)
+            steps = options.iterations + 1 if is_planned else len(drives[0].values)
+            motions.check_trajectory_size(steps, len(columns_of(model)))
             goals = [drive.goal for drive in drives]
-            copy.check_drives(write.author, goals)
+            copy.check_drives(write.author, [*goals, PLANNING] if is_planned else goals)
             executor = self._executors.choose(executor_name)
             trajectory, change = copy.solver().follow(
                 drives, options, executor=executor, cancel=cancel, progress=note
