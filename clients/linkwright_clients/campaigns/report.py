@@ -27,7 +27,8 @@ _HEAD = """<!doctype html>
 <style>
 body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff;
   max-width: 62em; margin: 2em auto; padding: 0 1em }
-h1, td { overflow-wrap: break-word; max-width: 30em } h2 { margin-top: 1.8em } img { width: 100% } p { color: #666 }
+h1, td { overflow-wrap: break-word; max-width: 30em }
+h2 { margin-top: 1.8em } img { width: 100% } p { color: #666 }
 table { border-collapse: collapse } td:first-child { min-width: 5.5em }
 th, td { text-align: left; vertical-align: top; padding: .25em 1.5em .25em 0;
   border-bottom: 1px solid #e4e4e4 }
