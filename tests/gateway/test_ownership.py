@@ -86,5 +86,6 @@ def test_recording_in_redis_is_capped_and_keeps_its_end(database, monkeypatch):
     recorder = registry.Recorder(database, "arm")
     for count in range(50):
         recorder.store(motions.trajectory_to_message(lw.Trajectory(["a"], np.full((50, 1), count))))
+    recorder.flush()
     kept = list(registry.Registry(database, "", "").recording("arm"))
     assert [motions.trajectory_from_message(m).positions[0, 0] for m in kept] == [46, 47, 48, 49]

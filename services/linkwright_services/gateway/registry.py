@@ -14,6 +14,7 @@ import logging
 import time
 from collections import deque
 from collections.abc import Iterator, Mapping
+from math import inf
 
 import redis
 
@@ -27,6 +28,7 @@ from linkwright_services.runtime.database import Database, key, texts
 MOST_RECORDED_BYTES = 16 << 20  # For each robot. A longer motion keeps its end.
 ALIVE_SECONDS = 10
 _RECORDING_SECONDS = 7 * 24 * 3600
+_FLUSH_SECONDS = 2.0
 _REPORTS_IN_A_PAGE = 50
 _OWNERS, _PLACES = key("robot-owners"), key("gateways")
 _ADDED, _POSES = key("added-robots"), key("robot-poses")
@@ -128,22 +130,32 @@ class Recorder:
     def __init__(self, database: Database, robot: str) -> None:
         self.is_storing = True
         self._database, self._robot = database, robot
-        self._sizes: deque[int] = deque()
+        self._sizes: deque[int] = deque()  # Of the pieces that are kept, waiting ones included.
         self._total = 0
+        self._waiting: list[bytes] = []
+        self._flushed_at = -inf
 
     def store(self, reports: common_pb2.Trajectory) -> None:
         """Add rows, and drop the oldest ones that are past the limit."""
         if not self.is_storing:
             return
-        data, name = reports.SerializeToString(), _recording(self._robot)
-        calls = self._database.pipeline()
-        if not self._sizes:
-            calls.delete(name)
+        self._waiting.append(data := reports.SerializeToString())
         self._sizes.append(len(data))
         self._total += len(data)
         while self._total > MOST_RECORDED_BYTES and len(self._sizes) > 1:
             self._total -= self._sizes.popleft()
-        calls.rpush(name, data).ltrim(name, -len(self._sizes), -1).expire(name, _RECORDING_SECONDS)
+        del self._waiting[: -len(self._sizes)]
+        if time.monotonic() > self._flushed_at + _FLUSH_SECONDS:
+            self.flush()
+
+    def flush(self) -> None:
+        """Bring the rows that wait to Redis."""
+        if not self._waiting:
+            return
+        name, calls = _recording(self._robot), self._database.pipeline()
+        calls.rpush(name, *self._waiting).ltrim(name, -len(self._sizes), -1)
+        calls.expire(name, _RECORDING_SECONDS)
+        self._waiting, self._flushed_at = [], time.monotonic()
         try:
             calls.execute()
         except redis.RedisError as error:

@@ -30,7 +30,7 @@ from linkwright_services.gateway.warp import TICKS_PER_SECOND
 from linkwright_services.runtime.caller import caller
 from linkwright_services.runtime.model_store import ModelStore
 
-_REPORT_SECONDS = 0.05
+_REPORT_SECONDS, _BEAT_SECONDS = 0.1, 0.05
 _MOST_ROWS_IN_A_REPORT = 1000
 _CHECKERS = threading.Semaphore(2)  # More at once would crowd the control loop out of Python.
 
@@ -161,6 +161,7 @@ def execute(
             steering.lose()
             for _ in reports:  # What a lost client misses is still recorded.
                 pass
+            recorder.flush()
             if recorder.is_storing:
                 with suppress(redis.RedisError):
                     fleet.save_poses()
@@ -200,7 +201,7 @@ def follow_model(
         try:
             while not motion.ended.is_set():
                 yield pb.FollowModelResponse(beat=int(time.monotonic() * 1000))
-                motion.wait(_REPORT_SECONDS)
+                motion.wait(_BEAT_SECONDS)
         finally:
             steering.lose()
     yield pb.FollowModelResponse(stopped=_stopped(motion))
