@@ -219,10 +219,14 @@ def test_a_stick_gives_a_speed_within_the_joint_s_limits(tmp_path, stack):
 
 def test_a_silent_or_unplugged_gamepad_releases_the_dead_man(tmp_path, stack):
     pad, desk = gamepad(tmp_path, stack, "input: axis0, joint: HY1, speed: 0.1")
+    desk.tick(100)  # To lie idle first costs no press.
     pad.send(AXIS, 0, 32767)
     pad.send(BUTTON, 4, 1)
     desk.tick(100)
     assert desk["HY1"] == pytest.approx(0.2, abs=0.011) and "js0 is silent" in desk.said[-1]
+    pad.send(AXIS, 0, 32000)
+    desk.tick()
+    assert not desk.held[-1]
     for value in (0, 1):
         pad.send(BUTTON, 4, value)
         desk.tick()

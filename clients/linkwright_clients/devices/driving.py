@@ -83,7 +83,9 @@ class Driving:
     def _note_deadman(self, reading: Reading | None) -> None:
         """A press counts only after a release: not one that is stuck, or outlasts a silence."""
         if reading is None:
-            self._is_armed = self._is_held = False
+            # A gamepad at rest is silent, and its next press is a new one.
+            self._is_armed &= not (self._is_held or self._device.is_lost)
+            self._is_held = False
             return
         buttons = self._keys if self._file.deadman is None else [self._file.deadman]
         is_down = any(reading.get(button) for button in buttons)
