@@ -28,7 +28,7 @@ _CLOSING_STARTS = 32
 _CLOSED = 1e-6  # In metres and radians.
 _NO_PORT = ("0", "", ".", "-")
 
-# Gives a place in a file to the errors of a module's name, a connection's index, or "" for the rest.
+# Gives errors a place in a file: by a module's name, a connection's index, or "" for the positions.
 Blame = Callable[[str | int], AbstractContextManager[None]]
 
 

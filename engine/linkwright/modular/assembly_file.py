@@ -74,7 +74,8 @@ def save_assembly(assembly: Assembly, path: PathLike) -> None:
     modules = {base: {"type": assembly.modules[base]}}
     for _, connection in branches:
         fields = _fields(connection)
-        modules[fields.pop("child")] = {"type": assembly.modules[connection.child], **fields}
+        del fields["child"]
+        modules[connection.child] = {"type": assembly.modules[connection.child], **fields}
     data = {
         "version": VERSION,
         "name": assembly.name,

@@ -77,20 +77,14 @@ def connect(
     if parent == child:
         raise RuleError(f"{ends[0]} cannot be joined to the same module")
     name = f"{parent}_to_{child}" if joint is None else joint
-    _join(model, name, plug(catalog, *ends, length))
-    if not model.is_tree(model.joints[name]):
-        model.write(("joint", name), closures.read_off_tree(model, model.joints[name]))
-    else:
-        closures.reread_closures(model, [child])
+    _join(model, name, plug(catalog, *ends, length), is_closure=True)
+    model.write(("joint", name), closures.read_off_tree(model, model.joints[name]))
 
 
 def detach(model: Model, catalog: Catalog, name: str) -> None:
     """See `detach_module`."""
     _type_of(catalog, model.link(name))
-    loose = [name]
-    for link in loose:
-        loose.extend(child for child in model.tree_children(link) if model.links[child].module)
-    is_loose = dict.fromkeys(loose)
+    is_loose = dict.fromkeys(_branch(model, name))
     while holder := _holder(model, name, is_loose):
         for link in _hang_by(model, holder, name, is_loose):
             del is_loose[link]
@@ -101,13 +95,15 @@ def detach(model: Model, catalog: Catalog, name: str) -> None:
         remove_link(model, link)
 
 
-def _join(model: Model, name: str, plugged: Plug) -> None:
+def _join(model: Model, name: str, plugged: Plug, is_closure: bool = False) -> None:
     parent, child, motor = plugged.parent, plugged.child, plugged.motor
     axis = [-part for part in DIRECTIONS[child.port.face]]
     limits = motor.limits if motor else None
     add_joint(
         model, name, plugged.joint_type, parent.module, child.module, limits=limits, virtual=False
     )
+    if is_closure and model.is_tree(model.joints[name]):
+        make_closure(model, name)
     # Its frames come from the catalog, and not from where the two modules are now.
     X_CJ = aimed(model.joints[name], axis)
     parent_offset = _frame(model.links[parent.module]) @ plugged.X_PC @ X_CJ
@@ -161,10 +157,16 @@ def _hang_by(model: Model, holder: Joint, leaving: str, loose: dict[str, None]) 
         if joint is not holder or holder.child != top:
             invert(model, joint.name)
         make_tree(model, joint.name)
-    held = [top]
-    for link in held:
-        held.extend(child for child in model.tree_children(link) if child in loose)
-    return held
+    return _branch(model, top)
+
+
+def _branch(model: Model, top: str) -> list[str]:
+    """List a module and all those that hang from it by connectors."""
+    modules = [top]
+    for module in modules:
+        joints = _connectors(model, module)
+        modules.extend(j.child for j in joints if j.parent == module and model.is_tree(j))
+    return modules
 
 
 def _free_end(model: Model, catalog: Catalog, module: str, port: object) -> End:

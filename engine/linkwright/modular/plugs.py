@@ -1,4 +1,4 @@
-"""What follows from plugging two modules together: the joint, and the connector's mass and shape."""
+"""Two modules plugged together: the joint, and the connector's mass and shape."""
 
 from typing import NamedTuple
 

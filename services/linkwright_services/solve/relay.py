@@ -108,6 +108,7 @@ def _run(path: str, address: str, digest: str) -> None:
     listener = socket.socket(socket.AF_UNIX)
     listener.bind(path)
     listener.listen(socket.SOMAXCONN)
+    ray_cluster.provide_node(address)  # That can take longer than the relay may be silent.
     announce_ready(path)
     threading.Thread(target=_follow_cluster, args=(listener, address, int(digest))).start()
     stop.wait()
