@@ -179,11 +179,11 @@ class Container:
         variables = {
             "PATH": f"{Path(sys.executable).parent}:/usr/local/bin:/usr/bin:/bin",
             "HOME": "/tmp",
-            "PYTHONPATH": ":".join(_SOURCES),
             **{k: v for k, v in os.environ.items() if k.startswith(("OPENBLAS_", "OMP_"))},
             **(self.image.environment or {}),
             **self.service.get("environment", {}),
         }
+        variables["PYTHONPATH"] = ":".join(filter(None, [*_SOURCES, variables.get("PYTHONPATH")]))
         last = ["exec", "chroot", f"--userspec={self.user}:{self.user}", root, "/usr/bin/env", "-i"]
         last += [f"--chdir={self.image.folder}", *(f"{k}={v}" for k, v in variables.items())]
         script = " && ".join(map(shlex.join, [*steps, [*last, *map(str, words)]]))
@@ -204,13 +204,15 @@ class Deployment(ExitStack):
     Args:
         without: Services to leave out, beside Grafana.
         change: Is given the file's services, to alter or add to.
+        disks: Volumes that are to be small file systems of their own, with their sizes in MiB.
     """
 
-    def __init__(self, folder, without=(), change=None, environment=None):
+    def __init__(self, folder, without=(), change=None, disks=None):
         super().__init__()
         require("unshare", "chroot", "redis-cli")
         self.folder, self.containers = Path(folder), {}
-        services = compose_config(environment)["services"]
+        services = compose_config()["services"]
+        self._disks = disks or {}
         if change:
             change(services)
         self._services = {
@@ -225,11 +227,17 @@ class Deployment(ExitStack):
 
     def __enter__(self):
         with ExitStack() as stack:
+            disks = stack.enter_context(ExitStack())
             stack.callback(self._reap)
             try:
                 self.hub, *hosts = stack.enter_context(isolated_hosts(len(self._services) + 1))
             except NoNamespacesError as error:
                 pytest.skip(str(error))
+            for name, size in self._disks.items():
+                (volume := self.volume(name)).mkdir(parents=True)
+                mount = ["mount", "-t", "tmpfs", "-o", f"size={size}m,mode=755", "tmpfs", volume]
+                subprocess.run(mount, check=True)
+                disks.callback(subprocess.run, ["umount", "--lazy", volume])
             for (name, service), host in zip(self._services.items(), hosts, strict=True):
                 self.containers[name] = Container(name, service, host, self.folder)
             for container in self.containers.values():
@@ -263,14 +271,15 @@ class Deployment(ExitStack):
         assert result.returncode == 0, result.stderr
         return result.stdout.split()[-1]
 
-    def forward(self, name, port, own_port=0, *, from_inside=False):
-        """Make a container's port reachable on this machine's loopback, and give that port."""
+    def forward(self, name, port, own_port=0, *, through=None):
+        """Make a container's port reachable on this machine's loopback, and give that port.
+
+        The traffic comes from the hub, or `through` another host. Through its own, by loopback.
+        """
         listener = self.enter_context(socket.create_server(("127.0.0.1", own_port)))
         self.callback(listener.shutdown, socket.SHUT_RDWR)
-        host = self[name].host
-        source, place = (
-            (host, ("127.0.0.1", port)) if from_inside else (self.hub, (host.address, port))
-        )
+        host, source = self[name].host, through or self.hub
+        place = ("127.0.0.1" if source == host else host.address, port)
         threading.Thread(target=_accept, args=(listener, source, place), daemon=True).start()
         return listener.getsockname()[1]
 

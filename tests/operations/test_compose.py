@@ -149,7 +149,7 @@ def test_metrics_keep_to_the_conventions_and_are_in_the_guide(deployment, servic
 
 
 def test_every_query_runs_and_selects_series_that_exist(deployment, as_pilot, tmp_path):
-    port = deployment.forward("prometheus", 9090, from_inside=True)
+    port = deployment.forward("prometheus", 9090, through=deployment["prometheus"].host)
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
     def ask(path, **parameters):
