@@ -4,11 +4,13 @@ import pytest
 
 from gateway.rigs import rigs
 from linkwright_clients import connect
+from linkwright_services.gateway import fleet
 from services.running import shared_system
 
 
 @pytest.fixture
-def start_rig(tmp_path):
+def start_rig(tmp_path, monkeypatch):
+    monkeypatch.setattr(fleet, "LONGEST_SYNC_SECONDS", 60)  # The machine may be busy.
     with rigs(tmp_path) as start:
         yield start
 

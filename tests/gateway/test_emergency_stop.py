@@ -10,6 +10,7 @@ import pytest
 import linkwright as lw
 from gateway.rigs import arm, line, spec
 from linkwright_api.robots import RobotState, StopReason
+from linkwright_services.gateway import fleet
 from services.running import wait_until
 
 
@@ -43,13 +44,12 @@ def test_stop_does_not_wait_for_the_disk(rig, monkeypatch):
     motion, disk = rig.start(line((0, 5))), threading.Event()
     rig.tick(10)
     monkeypatch.setattr(os, "fsync", lambda _: disk.wait())
-    stopper = threading.Thread(target=rig.fleet.stop, args=["observer"])
-    stopper.start()
-    assert motion.wait(30)
+    monkeypatch.setattr(fleet, "LONGEST_SYNC_SECONDS", 0.01)
+    assert "has not taken the latch" in rig.fleet.stop("observer") and motion.wait(0)
     rig.tick(10)
-    assert stopper.is_alive() and len(rig.sent()) == 10
+    assert len(rig.sent()) == 10
     disk.set()
-    stopper.join()
+    assert rig.fleet.latch.save() == ""
 
 
 def test_latch_outlasts_a_restart_and_covers_new_robots(start_rig):

@@ -75,7 +75,7 @@ def stop(
     Needs no lease, and no service but the gateway. It also goes to the other gateways on the same
     Redis, and names any that it could not reach.
     """
-    from linkwright_clients.commands.robots import stop
+    from linkwright_clients.commands.stop import stop
 
     stop(servers or [DEFAULT_SERVER], note)
 
@@ -83,7 +83,7 @@ def stop(
 @command
 def release(servers: Servers = None) -> None:
     """Clear the emergency stop. Nothing moves, and nothing resumes."""
-    from linkwright_clients.commands.robots import release
+    from linkwright_clients.commands.stop import release
 
     release(servers or [DEFAULT_SERVER])
 

@@ -47,7 +47,8 @@ class Closures:
         model: Nothing is kept of it.
         names: The columns of the poses. They are the model's own, in any order.
         has_base: Whether the poses end in the seven coordinates of a base.
-        wanted: Chooses among closures, couplings and locks of links.
+        wanted: Chooses among closures, couplings and locks of links. A closure that has columns is
+            always measured.
     """
 
     def __init__(
@@ -70,7 +71,7 @@ class Closures:
             if (not model.is_tree(joint) or joint.child == self._base)
             and anchor[joint.parent] == anchor[joint.child]
             and (joint.name in self._columns or joint.type != "free")
-            and wanted(joint)
+            and (joint.name in self._columns or wanted(joint))
         ]
         self._locks = [
             (goal, goal.relative_to or ground, from_coordinates(model.read(goal.key)).matrix)

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
+from queue import Empty, SimpleQueue
 
 import redis
 
@@ -36,6 +37,7 @@ from linkwright_services.runtime.audit import audit
 
 MOST_ROBOTS = 1000
 LONGEST_BRAKING_SECONDS = 4.0  # At a shutdown. A robot that needs longer is then held at once.
+LONGEST_SYNC_SECONDS = 2.0
 _KEEP_SECONDS = 0.5
 _SHUTDOWN = Stopped(StopReason.SHUTDOWN, "the gateway is shutting down")
 _UNCONFIRMED = "it waits for Redis, which says who owns it"
@@ -123,7 +125,12 @@ class Fleet:
         audit("emergency stop", detail=note, operator=operator)
         for robot in robots:
             self.feed.tell(robot.name, "emergency stop", stopped.detail, operator)
-        return self.latch.save()
+        problems: SimpleQueue[str] = SimpleQueue()
+        threading.Thread(target=lambda: problems.put(self.latch.save()), daemon=True).start()
+        try:
+            return problems.get(timeout=LONGEST_SYNC_SECONDS)
+        except Empty:  # The caller must get on to the other gateways.
+            return f"its disk has not taken the latch in {LONGEST_SYNC_SECONDS:g} s"
 
     def release(self, operator: str) -> EmergencyStop | None:
         """Clear the emergency stop, and return it."""
