@@ -130,16 +130,18 @@ class Page:
         self.until(lambda: text not in self.text(region))
 
     def control(self, label, region=None):
-        """The first enabled control with this text, title or label, if there is one."""
-        for nodes in [self.regions.get(region, [])] if region else self.regions.values():
-            for node in controls_in(nodes):
-                if label in (
-                    text_of(node).strip(),
-                    node[1].get("aria-label"),
-                    node[1].get("title"),
-                ):
-                    return node
-        return None
+        """The first enabled control with this label, or else this title, or else this text."""
+        regions = [self.regions.get(region, [])] if region else self.regions.values()
+        controls = [node for nodes in regions for node in controls_in(nodes)]
+        found = [
+            node
+            for key in ("aria-label", "title")
+            for node in controls
+            if node[1].get(key) == label
+        ]
+        return next(
+            iter(found or [node for node in controls if text_of(node).strip() == label]), None
+        )
 
     def use(self, label, value=None, region=None, **more):
         message = self.until(lambda: self.control(label, region))[1]["data-do"]

@@ -1,5 +1,10 @@
 """Who gets in."""
 
+import http.client
+import ssl
+import subprocess
+from contextlib import closing
+
 import psutil
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
@@ -10,7 +15,7 @@ from linkwright_api.operators import add_operator, revoke_operator
 from linkwright_services.console.web import sessions
 from linkwright_services.console.web.viewer import SUBPROTOCOL
 from linkwright_services.runtime.access import Operators
-from services.running import wait_until
+from services.running import LINKWRIGHT, System, wait_until
 
 
 def refusal(console, path, cookie, origin=None):
@@ -119,3 +124,31 @@ def test_sessions_lapse_and_are_limited(tmp_path):
     now[0] += sessions.IDLE_SECONDS + 1
     with pytest.raises(AccessError):
         known.visitor(first)
+
+
+def test_with_a_certificate_it_speaks_only_tls_and_answers_to_the_names_in_it(tmp_path):
+    token = add_operator(tmp_path / "operators.json", "observer", "viewer")
+    subprocess.run(
+        [LINKWRIGHT, "certificates", "--dir", tmp_path, "--host", "lab.test"], check=True
+    )
+    trust = ssl.create_default_context(cafile=tmp_path / "tls" / "ca.pem")
+    flags = ["--allowed-hosts", "other.test"]
+    with System(tmp_path, *flags, services=["gateway", "console"]) as system:
+        place = ("127.0.0.1", system.port + 4)
+
+        def get(path, host, **headers):
+            with closing(http.client.HTTPSConnection(*place, context=trust)) as connection:
+                connection.request(
+                    "GET", path, headers={"Host": host, "X-Linkwright": "1", **headers}
+                )
+                return connection.getresponse()
+
+        assert f"https://127.0.0.1:{place[1]}" in system.announcement
+        statuses = [get("/", host).status for host in ("lab.test", "other.test", "third.test")]
+        assert statuses == [401, 401, 403]
+        cookie = get("/sign-in", "lab.test", Authorization=f"Bearer {token}").headers["Set-Cookie"]
+        assert cookie.endswith("; Secure")
+        assert get("/stop", "lab.test", Cookie=cookie).status == 200
+        with closing(http.client.HTTPConnection(*place)) as plain, pytest.raises(OSError):
+            plain.request("GET", "/")
+            plain.getresponse()

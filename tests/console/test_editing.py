@@ -13,7 +13,7 @@ from services.running import wait_until
 
 
 def has_colour(scene, root, colour):
-    return (scene.under(root, "batched_colors") == colour).all(axis=1).sum()
+    return (scene.under(root, "batched_colors") == palette.linear(colour)).all(axis=1).sum()
 
 
 def add_pan_tilt(page):

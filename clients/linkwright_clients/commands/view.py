@@ -8,12 +8,13 @@ import webbrowser
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 from urllib.parse import urlencode
 
 from linkwright.errors import InputError, LinkwrightError, ServiceError
 from linkwright.local import Linkage
 from linkwright.motion.task import Task, load_task
+from linkwright.motion.trajectory import Trajectory, concatenate
 from linkwright_api import addresses
 from linkwright_clients.client import connect, connect_from_environment
 from linkwright_clients.commands.files import load
@@ -93,14 +94,28 @@ def _play_on_enter(task: Task, shared: SharedLinkage) -> None:
     while os.read(0, 4096):
         try:
             shared.restore(_START)
-            for arguments in task._targets.runs(shared):
-                for step in range(_length(arguments)):
-                    due = time.monotonic() + _STEP_SECONDS
-                    shared.follow(**_row(arguments, step)).require_converged()
-                    time.sleep(max(0.0, due - time.monotonic()))
+            task.follow(cast(SharedLinkage, _Paced(shared))).require_converged()
             say("played the motion")
         except LinkwrightError as error:
             say(f"error: {error}")
+
+
+class _Paced:
+    """A shared model that follows a motion one revision a step, slowly enough to be watched."""
+
+    def __init__(self, shared: SharedLinkage) -> None:
+        self._shared = shared
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._shared, name)
+
+    def follow(self, progress: object = None, **rows: Any) -> Trajectory:
+        steps = []
+        for step in range(_length(rows)):
+            due = time.monotonic() + _STEP_SECONDS
+            steps.append(self._shared.follow(**_row(rows, step)))
+            time.sleep(max(0.0, due - time.monotonic()))
+        return concatenate(steps)
 
 
 def _length(rows: Any) -> int:

@@ -6,9 +6,10 @@ from typing import Literal, NamedTuple
 from linkwright.checks import as_choice, as_name
 from linkwright.linkage import closures
 from linkwright.linkage.catalog import CATALOG
-from linkwright.linkage.elements import NO_LOWER, NO_UPPER, Goal, GoalKey, Joint
+from linkwright.linkage.elements import NO_LOWER, NO_UPPER, Goal, GoalKey, Joint, Link
 from linkwright.linkage.model import Model
 
+KINDS = ("link", "joint")
 _VISIBLE = 1e-4  # In metres or radians. The solver meets what it can a hundred times closer.
 
 
@@ -21,7 +22,7 @@ class Element(NamedTuple):
     @staticmethod
     def of(kind: object, name: object) -> "Element":
         """Check a kind and a name."""
-        is_link = as_choice(kind, "kind of element", ("link", "joint")) == "link"
+        is_link = as_choice(kind, "kind of element", KINDS) == "link"
         return Element("link" if is_link else "joint", as_name(name, "a name"))
 
     def __str__(self) -> str:
@@ -30,6 +31,10 @@ class Element(NamedTuple):
     def is_in(self, model: Model) -> bool:
         """Tell whether the model still has it."""
         return self.name in (model.links if self.kind == "link" else model.joints)
+
+    def record(self, model: Model) -> Link | Joint:
+        """Return what the model has on it."""
+        return model.link(self.name) if self.kind == "link" else model.joint(self.name)
 
     def sublinkages(self, model: Model) -> Iterator[str]:
         """Name those that it is in, the innermost first. A joint is in those of its child."""

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 from linkwright.linkage import closures
 from linkwright.linkage.catalog import CATALOG, COORDINATES
 from linkwright.linkage.edit import Edit
-from linkwright.linkage.elements import UNUSED, Goal
+from linkwright.linkage.elements import MOST_SUB_PRIORITY, UNUSED, Goal
 from linkwright.linkage.model import Model
 from linkwright.solve.result import SolveResult
 from linkwright.spatial.pose import Pose
@@ -97,9 +97,15 @@ class Drag:
             if not self._keeps_goal():
                 self._stream.send(edits=[release_edit(self.element, "target")])
             elif self._last.status != "converged":
-                model = model_of(self._shared)
-                goal = holding_goal(model, self.element)
-                self._stream.send(edits=[goal_edit(model, self.element, None, goal, self._turns)])
+                goal = holding_goal(model_of(self._shared), self.element)
+                if goal and len(self._last.unmet) > 1:  # Its equals get back what they gave up.
+                    ranks = (p + (UNUSED < p < MOST_SUB_PRIORITY) for p in goal.sub_priorities)
+                    self._settle(goal._replace(sub_priorities=tuple(ranks)))
+                self._settle(goal)
+
+    def _settle(self, goal: Goal | None) -> None:
+        edit = goal_edit(model_of(self._shared), self.element, None, goal, self._turns)
+        self._stream.send(edits=[edit])
 
     def _keeps_goal(self) -> bool:
         """A new target stays on an interface's joint, and where it would else be pulled back."""

@@ -27,10 +27,11 @@ def meshes_of(shared: SharedLinkage, model: Model, known: Meshes) -> Meshes:
     }
     if names <= known.keys():
         return known
-    return {name: known[name] if name in known else _fetched(shared, name) for name in names}
+    return {name: known[name] if name in known else fetched(shared, name) for name in names}
 
 
-def _fetched(shared: SharedLinkage, name: str) -> Solid | None:
+def fetched(shared: SharedLinkage, name: str) -> Solid | None:
+    """Return one mesh, unless it was not uploaded or cannot be read."""
     try:
         content, file_type = shared.mesh(name)
     except InputError:

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Callable
 
 import viser
 
@@ -54,11 +55,16 @@ class Painter:
             owes_panels = began - self._panels_at < _PANEL_SECONDS
             if not owes_panels:
                 self._panels_at = began
-                attempt(self._examine, tab.complain)
-            attempt(self._draw_scene, tab.complain)
+                self._attempt(self._examine)
+            self._attempt(self._draw_scene)
             if not owes_panels:
-                attempt(self._send_panels, tab.complain)
+                self._attempt(self._send_panels)
             time.sleep(max(0.0, began + _FRAME_SECONDS - time.monotonic()))
+
+    def _attempt(self, work: Callable[[], None]) -> None:
+        """A failure counts for nothing if another model was opened meanwhile."""
+        tab, workspace = self._tab, self._tab.workspace
+        attempt(work, lambda problem: tab.complain(problem) if tab.workspace is workspace else None)
 
     def _latest(self) -> Snapshot | None:
         workspace = self._tab.workspace
@@ -88,7 +94,7 @@ class Painter:
 
     def _send_panels(self) -> None:
         tab, now = self._tab, time.monotonic()
-        wanted = regions(tab, self._condition, [])
+        wanted = regions(tab, self._condition)
         message: dict[str, object] = {}
         if changed := {
             name: nodes for name, nodes in wanted.items() if nodes != self._sent.get(name)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from linkwright.linkage.model import Model
 from linkwright.spatial.pose import Pose
-from linkwright_services.console.condition import Condition, Element
+from linkwright_services.console.condition import KINDS, Condition, Element
 from linkwright_services.console.real_robot import RealRobot, as_base
 from linkwright_services.console.scene import palette
 from linkwright_services.console.scene.palette import Colour
@@ -49,6 +49,7 @@ class Picturer:
             self._measured(always=ghost is not None),
             ghost,
             view.draft.frame(model, selected) if is_adding and not view.draft.is_pinch else None,
+            tab.opened().survey.value,
         )
 
     def _marked(self) -> dict[Element, Colour]:
@@ -64,7 +65,8 @@ class Picturer:
                 if element.kind == "joint":
                     marked[Element("link", model.joints[element.name].child)] = palette.CLAIMED
         if outcome := tab.opened().outcome:
-            marked |= {Element.of(one.element, one.name): palette.BROKEN for one in outcome.unmet}
+            unmet = [one for one in outcome.unmet if one.element in KINDS]
+            marked |= {Element.of(one.element, one.name): palette.BROKEN for one in unmet}
         return marked
 
     def _ghost(self) -> Poses | None:

@@ -8,15 +8,22 @@ from linkwright.linkage.elements import Joint
 from linkwright.linkage.model import Model
 from linkwright.motion.columns import columns_of
 from linkwright.spatial.pose import Pose
+from linkwright_services.console.matching import Fitted
 
 
 class RealRobot:
-    """A tree of a model's real joints. The model's own tree may run through virtual ones."""
+    """A tree of a model's real joints. The model's own tree may run through virtual ones.
+
+    Where virtual joints are all that hold some real links together, the solver places them.
+    """
 
     def __init__(self, model: Model) -> None:
         self._columns = columns_of(model)
         self._root = model.header.base or model.header.ground
         self._tree = _spanning_tree(model, self._root, {j.name for _, j, _ in self._columns})
+        reached = {self._root, *(link for _, link in self._tree)}
+        is_whole = all(j.parent in reached and j.child in reached for _, j, _ in self._columns)
+        self._fitted = None if is_whole else Fitted(model)
         self.column_names = [name for name, _, _ in self._columns]
 
     def positions(self, model: Model) -> dict[str, float]:
@@ -33,6 +40,9 @@ class RealRobot:
             positions: By column, in metres or radians.
             X_WB: The base of a floating robot.
         """
+        if fitted := self._fitted:
+            fitted.fit(positions, X_WB)
+            return {k: fitted.model.pose(k) for k, link in model.links.items() if not link.virtual}
         moved: dict[str, list[float]] = {}
         for name, joint, index in self._columns:
             if name in positions:

@@ -53,8 +53,6 @@ class View:
     draft: Draft = field(default_factory=Draft)
     step: int = 0
     played_at: float | None = None
-    shows_balance: bool = False
-    shows_clearance: bool = False
     camera: tuple[int, Element | None] = (0, None)
 
 
@@ -83,6 +81,7 @@ class Tab:
         self._lock = threading.RLock()
         self._client = connect()
         self._has_asked = False
+        self._claimed: tuple[object, object, dict[Element, str]] = (None, None, {})
         self.model_lane = Lane(self.complain, self.changed.set)
         self.robot_lane = Lane(self.complain, self.changed.set)
         self.pilot = Pilot(self._client, self.changed.set, self.tell, self.complain)
@@ -110,7 +109,10 @@ class Tab:
     @property
     def claimed(self) -> dict[Element, str]:
         """The holder of each link and joint that is claimed."""
-        return claimed_in(self.model, self.opened().team.value.present)
+        model, present = self.model, self.opened().team.value.present
+        if self._claimed[:2] != (model, present):
+            self._claimed = (model, present, claimed_in(model, present))
+        return self._claimed[2]
 
     def opened(self) -> Workspace:
         """Return the workspace, which must be there."""

@@ -1,9 +1,9 @@
 """The shared model that a tab has open, and who else is at it."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from linkwright.errors import ServiceError, UnknownNameError
 from linkwright.linkage.model import Model
@@ -16,11 +16,15 @@ from linkwright_clients.teamwork import Checkpoint
 from linkwright_services.console.condition import Element
 from linkwright_services.console.dragging import Drag
 from linkwright_services.console.feed import Feed
-from linkwright_services.console.meshes import meshes_of
+from linkwright_services.console.meshes import fetched, meshes_of
 from linkwright_services.console.recording import Recorded, Recorder
 from linkwright_services.console.scene.solids import Meshes
+from linkwright_services.console.scene.survey import Survey
+from linkwright_services.console.surveying import Surveyor, Wanted
 
 _CATCH_UP_SECONDS = 10.0
+_SURVEY_SECONDS = 0.05
+_WAIT = ("Working it out. The first time takes a while.",)
 
 
 class Snapshot(NamedTuple):
@@ -48,7 +52,7 @@ class Workspace:
 
     def __init__(self, client: Client, name: str, changed: Callable[[], None]) -> None:
         self.name, self.client = name, client
-        self.holding = ""
+        self.holding, self.wanted = "", Wanted()
         self.claims: dict[str, Claim] = {}
         self.drag: Drag | None = None
         self.refused: Element | None = None  # The rest of its drag is not sent.
@@ -56,11 +60,13 @@ class Workspace:
         self.recorder: Recorder | None = None
         self.recorded: Recorded | None = None
         self._watched: SharedLinkage | None = None
+        self._is_closed = False
         self._told: str | None = None
         self.latest = Feed[Snapshot | None](self._revisions, None, changed)
         self.team = Feed(self._team, Team(), changed)
-        self.latest.start()
-        self.team.start()
+        self.survey = Feed(self._surveys, Survey(), changed)
+        for feed in (self.latest, self.team, self.survey):
+            feed.start()
 
     @cached_property
     def shared(self) -> SharedLinkage:
@@ -70,7 +76,13 @@ class Workspace:
     @property
     def is_private(self) -> bool:
         """Whether it is a copy that only this operator sees."""
-        return getattr(self._watched, "is_private", False)
+        return self._watched is not None and self._watched.is_private
+
+    def claim(self, part: Mapping[str, Any]) -> None:
+        """Take a claim, from the seat at which the others see this tab."""
+        claim = (self._watched or self.shared).claim(**part)
+        self.claims[claim.id] = claim
+        self.team.refresh()
 
     def record(self) -> None:
         """Begin a recording, after all that has been done so far."""
@@ -86,8 +98,9 @@ class Workspace:
 
     def close(self) -> None:
         """Leave the model."""
-        self.latest.close()
-        self.team.close()
+        self._is_closed = True
+        for feed in (self.latest, self.team, self.survey):
+            feed.close()
         self.client.close()
 
     def _caught_up(self) -> Snapshot:
@@ -103,6 +116,9 @@ class Workspace:
             shared = self._watched = self._watched or self.client.open(self.name)
             self.team.refresh()
             snapshot = self._snapshot(shared, self.latest.value)
+            if self.latest.value is None:
+                header = snapshot.model.header
+                self.wanted = Wanted(header.balance is not None, header.clearance is not None)
             yield snapshot
             for _ in shared.watch(after=snapshot.revision):
                 snapshot = self._snapshot(shared, snapshot)
@@ -120,6 +136,17 @@ class Workspace:
         if (recorder := self.recorder) is not None:
             recorder.add(model)
         return Snapshot(model, meshes, revision)
+
+    def _surveys(self) -> Iterator[Survey]:
+        if shared := self._watched:
+            surveyor, seen = Surveyor(lambda mesh: fetched(shared, mesh)), None
+            while any(wanted := self.wanted) and not self._is_closed:
+                snapshot = self.latest.value
+                if snapshot and seen != (seen := (snapshot.revision, wanted)):
+                    yield self.survey.value._replace(readings=self.survey.value.readings or _WAIT)
+                    yield surveyor.survey(snapshot.model, wanted)
+                time.sleep(_SURVEY_SECONDS)
+        yield Survey()
 
     def _team(self) -> Iterator[Team]:
         if shared := self._watched:

@@ -13,9 +13,7 @@ def claim(tab: Tab, message: Message) -> None:
     if not element.is_in(model):
         raise InputError(f"the {element} is gone")
     parts = scopes(model, element)
-    held = workspace.shared.claim(**parts[as_choice(message.value, "part", parts)])
-    workspace.claims[held.id] = held
-    workspace.team.refresh()
+    workspace.claim(parts[as_choice(message.value, "part", parts)])
 
 
 @action("model")

@@ -43,13 +43,11 @@ def turns(tab: Tab, message: Message) -> None:
 
 
 @viewing
-def show_balance(tab: Tab, message: Message) -> None:
-    tab.view.shows_balance = message.value is True
-
-
-@viewing
-def show_clearance(tab: Tab, message: Message) -> None:
-    tab.view.shows_clearance = message.value is True
+def survey(tab: Tab, message: Message) -> None:
+    workspace = tab.opened()
+    key = as_choice(message.get("of"), "thing to draw", workspace.wanted._fields)
+    workspace.wanted = workspace.wanted._replace(**{key: message.value is True})
+    workspace.survey.refresh()
 
 
 @viewing

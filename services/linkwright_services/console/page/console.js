@@ -22,11 +22,11 @@ function connect() {
   socket.onopen = () => send({ do: "open", value: new URLSearchParams(location.hash.slice(1)).get("model") });
   socket.onmessage = (event) => {
     heardAt = performance.now();
-    showLost(false);
+    showLost(false, "");
     receive(JSON.parse(event.data));
   };
-  socket.onclose = async () => {
-    showLost(true);
+  socket.onclose = async ({ reason }) => {
+    showLost(true, reason);
     if ((await ask("/session")).status === 401) location.reload();
     else setTimeout(connect, RETRY_MS);
   };
@@ -46,7 +46,8 @@ function receive({ scene, model, regions = {}, download }) {
   }
 }
 
-function showLost(isLost) {
+function showLost(isLost, reason) {
+  if (reason !== undefined) byId("reason").textContent = reason;
   byId("lost").hidden = !isLost;
   document.body.classList.toggle("lost", isLost);
 }
@@ -85,6 +86,7 @@ document.addEventListener("click", async (event) => {
 document.addEventListener("submit", (event) => {
   event.preventDefault();
   act(event.target, { fields: Object.fromEntries(new FormData(event.target)) });
+  if (event.target.elements.name) event.target.reset();
 });
 
 let slideTimer = null;
@@ -149,15 +151,22 @@ function listenForDeadMan(frame) {
       event.preventDefault();
     }
   });
-  frame.addEventListener("keyup", (event) => event.code === "Space" && dropDeadMan());
+  frame.addEventListener("keyup", (event) => {
+    if (event.code !== "Space" || deadManTimer === null) return;
+    event.preventDefault(); // It would press the button that has the focus.
+    dropDeadMan();
+  });
+  // An open menu or list swallows the key's release. The key's repeats hold it again afterwards.
+  frame.addEventListener("contextmenu", dropDeadMan);
+  frame.addEventListener("pointerdown", ({ target }) => target.localName === "select" && dropDeadMan());
   // Focus also passes between the page and the scene, which must not count.
   frame.addEventListener("blur", () => setTimeout(() => document.hasFocus() || dropDeadMan()));
 }
 
 listenForDeadMan(window);
 byId("scene").addEventListener("load", () => listenForDeadMan(byId("scene").contentWindow));
-document.addEventListener("pointerdown", ({ target }) => {
-  if (target.id !== "dead-man" || !holdDeadMan()) return;
+document.addEventListener("pointerdown", ({ target, button }) => {
+  if (target.id !== "dead-man" || button !== 0 || !holdDeadMan()) return;
   for (const name of ["pointerup", "pointercancel", "pointerleave"]) {
     target.addEventListener(name, dropDeadMan, { once: true });
   }

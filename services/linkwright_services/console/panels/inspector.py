@@ -27,7 +27,9 @@ def inspector(tab: Tab, model: Model, condition: Condition) -> list[Node]:
         start = ui.hint("Click a link or a joint, in the scene or in the list, to drag it.")
         return [ui.section(None, start), *_interface(tab, model), *_goals(tab, model)]
     sections = [_title(tab, model, condition, element)]
-    if element.kind == "joint":
+    if element.kind == "joint" and model.joints[element.name].contact:
+        sections.append(ui.section(None, ui.hint("This is a contact. Remove it to lift its link.")))
+    elif element.kind == "joint":
         sections += _joint(tab, model, model.joints[element.name])
     elif element.name != model.header.ground:
         sections += [_link(tab, model, element), _hold(tab, model, element)]

@@ -11,12 +11,12 @@ from linkwright_services.console.panels.tree import tree
 from linkwright_services.console.tab import PANELS, Tab
 
 
-def regions(tab: Tab, condition: Condition, readings: list[str]) -> dict[str, list[Node]]:
+def regions(tab: Tab, condition: Condition) -> dict[str, list[Node]]:
     """Return the content of each region of page/index.html, by its id."""
     found = {
         "bar": status.bar(tab),
         "alarms": status.alarms(tab),
-        "overlay": status.overlay(tab, readings),
+        "overlay": status.overlay(tab),
     }
     if not (tab.workspace and tab.workspace.latest.value):
         return found | {"tree": [], "panel": []}

@@ -4,7 +4,7 @@ from math import degrees
 
 from linkwright.solve.result import Obstacle, SolveResult, Unmet
 from linkwright_api.robots import RobotState, RobotStatus
-from linkwright_services.console.condition import Element
+from linkwright_services.console.condition import KINDS, Element
 from linkwright_services.console.panels import elements as ui
 from linkwright_services.console.panels.elements import Node, do, node
 from linkwright_services.console.tab import Tab
@@ -19,9 +19,9 @@ _LEGEND = {
     "locked": "locked",
     "claimed": "claimed",
     "warn": "at a limit",
-    "bad": "broken or unmet",
-    "good": "the robot, measured",
-    "ghost": "the recording",
+    "bad": "broken",
+    "good": "measured",
+    "ghost": "recording",
 }
 
 
@@ -44,7 +44,11 @@ def bar(tab: Tab) -> list[Node]:
     ]
     is_recording = workspace is not None and workspace.recorder is not None
     present = workspace.team.value.present if workspace else ()
-    others = {one.operator: one.holding for one in present if one.operator != visitor.name}
+    others = {
+        one.operator: one.holding
+        for one in sorted(present, key=lambda one: (one.operator, one.holding))
+        if one.operator != visitor.name
+    }
     people = [
         ui.chip(f"{who}: {what}" if what else who, "claimed")
         for who, what in list(others.items())[:_MOST_CHIPS]
@@ -98,9 +102,9 @@ def alarms(tab: Tab) -> list[Node]:
     return signs
 
 
-def overlay(tab: Tab, readings: list[str]) -> list[Node]:
+def overlay(tab: Tab) -> list[Node]:
     """The last notice and the conflicts above, and the view's switches and the legend below."""
-    cards, workspace, view = [], tab.workspace, tab.view
+    cards, workspace = [], tab.workspace
     if notice := tab.notice:
         text = node("p.grow", as_sentence(notice.text))
         tone = "bad" if notice.is_bad else "good"
@@ -108,7 +112,7 @@ def overlay(tab: Tab, readings: list[str]) -> list[Node]:
     if workspace and (outcome := workspace.outcome):
         cards.append(_conflicts(tab, outcome))
     snapshot = workspace and workspace.latest.value
-    if not snapshot:
+    if not (workspace and snapshot):
         if workspace is None and tab.model_names.value == []:
             text = node(
                 "p",
@@ -120,13 +124,13 @@ def overlay(tab: Tab, readings: list[str]) -> list[Node]:
         return [node("div.stack", *cards)]
     missing = sum(solid is None for solid in snapshot.meshes.values())
     notes = [
-        *readings,
+        *workspace.survey.value.readings,
         *([f"Meshes missing: {missing}. Their links are drawn as bones."] if missing else []),
     ]
     switches = ui.row(
         ui.button("Show all", do("aim"), ".small"),
-        ui.checkbox("Balance", view.shows_balance, do("show_balance")),
-        ui.checkbox("Clearance", view.shows_clearance, do("show_clearance")),
+        ui.checkbox("Balance", workspace.wanted.balance, do("survey", of="balance")),
+        ui.checkbox("Clearance", workspace.wanted.clearance, do("survey", of="clearance")),
         wraps=True,
     )
     legend = node(
@@ -160,16 +164,11 @@ def _conflicts(tab: Tab, outcome: SolveResult) -> Node:
 
 
 def _constraint(tab: Tab, start: str, constraint: Unmet | Obstacle, end: str | None) -> Node:
+    kind, name = constraint.kind, node("strong", constraint.name)
+    text = node("p.grow", f"{start} {kind} of {constraint.element} ", name, end and f" {end}")
+    if constraint.element not in KINDS:  # An edge of the support polygon, or a pair of links.
+        return ui.row(text)
     element = Element.of(constraint.element, constraint.name)
-    can_free = tab.may_edit and element.goal(tab.model, constraint.kind)
-    can_free = can_free and constraint.kind in ("lock", "target")
-    return ui.row(
-        node(
-            "p.grow",
-            f"{start} {constraint.kind} of {element.kind} ",
-            node("strong", element.name),
-            end and f" {end}",
-        ),
-        ui.button("Free", do("hold", element, value="free"), ".small") if can_free else None,
-        ui.button("Select", do("select", element), ".small"),
-    )
+    can_free = tab.may_edit and kind in ("lock", "target") and element.goal(tab.model, kind)
+    free = ui.button("Free", do("hold", element, value="free"), ".small") if can_free else None
+    return ui.row(text, free, ui.button("Select", do("select", element), ".small"))

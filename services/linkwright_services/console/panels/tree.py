@@ -24,7 +24,14 @@ def tree(tab: Tab, model: Model, condition: Condition) -> list[Node]:
     if len(shown) > MOST_ROWS:
         nodes.append(hint("There are more. Search to find them."))
     label = "Search links and joints"
-    search = node("input", type="search", placeholder=label, aria_label=label, do=do("search"))
+    search = node(
+        "input",
+        type="search",
+        placeholder=label,
+        aria_label=label,
+        do=do("search"),
+        value=tab.view.search,
+    )
     return [search, node("div.branches", *nodes or [hint("Nothing has that name.")])]
 
 
@@ -43,8 +50,8 @@ def badges(tab: Tab, model: Model, condition: Condition, element: Element) -> li
 
 def _entries(model: Model) -> dict[str | None, list[Entry]]:
     """List what each sub-linkage holds: virtual things, sub-linkages, then real things."""
-    virtual: dict[str | None, list[Entry]] = {name: [] for name in (None, *model.sublinkages)}
-    real: dict[str | None, list[Entry]] = {name: [] for name in virtual}
+    virtual: dict[str | None, list[Element]] = {name: [] for name in (None, *model.sublinkages)}
+    real: dict[str | None, list[Element]] = {name: [] for name in virtual}
     joints: dict[str, list[str]] = {}
     for joint in model.joints.values():
         joints.setdefault(joint.child, []).append(joint.name)
@@ -53,9 +60,12 @@ def _entries(model: Model) -> dict[str | None, list[Entry]]:
             kind = virtual if model.joints[name].virtual else real
             kind[link.sublinkage].append(Element("joint", name))
         (virtual if link.virtual else real)[link.sublinkage].append(Element("link", link.name))
+    for members in virtual.values():  # As they were added, which keeps an interface together.
+        members.sort(key=lambda element: element.record(model).order)
+    groups: dict[str | None, list[Entry]] = {name: [] for name in virtual}
     for sublinkage in model.sublinkages.values():
-        virtual[sublinkage.parent].append(sublinkage.name)
-    return {name: virtual[name] + real[name] for name in virtual}
+        groups[sublinkage.parent].append(sublinkage.name)
+    return {name: [*virtual[name], *groups[name], *real[name]] for name in virtual}
 
 
 def _opened(
@@ -92,9 +102,7 @@ def _row(tab: Tab, model: Model, condition: Condition, entry: Entry, depth: int)
             aria_expanded=is_open,
         )
     else:
-        is_virtual = (
-            model.links[entry.name] if entry.kind == "link" else model.joints[entry.name]
-        ).virtual
+        is_virtual = entry.record(model).virtual and entry.name != model.header.ground
         leaf = node(
             f"button.leaf.{entry.kind}{'.is-virtual' if is_virtual else ''}",
             node("span.name", entry.name),

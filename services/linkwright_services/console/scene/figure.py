@@ -9,9 +9,10 @@ import viser
 
 from linkwright.checks import Floats
 from linkwright.spatial import rotation
+from linkwright.spatial.batch import matrices_from_quaternions
 from linkwright.spatial.pose import Pose, stacked
 from linkwright_services.console.condition import Element
-from linkwright_services.console.scene.palette import Colour
+from linkwright_services.console.scene.palette import Colour, linear
 from linkwright_services.console.scene.pieces import Piece
 from linkwright_services.console.scene.solids import Solid
 
@@ -62,18 +63,17 @@ class Figure:
         rows = {link: row for row, link in enumerate(dict.fromkeys(p.link for p in ordered))}
         self._links, self._link_rows = list(rows), [rows[piece.link] for piece in ordered]
         self._offsets = stacked([piece.X_LP for piece in ordered])
-        self.centres: Floats = np.zeros((0, 3))  # Of the pieces, in the world.
+        self._placed = self._offsets
 
     def place(self, pose_of: Callable[[str], Pose]) -> None:
         """Move the pieces with their links."""
         links = stacked([pose_of(link) for link in self._links])[self._link_rows]
-        turn, arm = links[:, 3:], self._offsets[:, :3]
-        twice = 2 * np.cross(turn[:, :3], arm)
-        self.centres = links[:, :3] + arm + turn[:, 3:] * twice + np.cross(turn[:, :3], twice)
-        parts: Any = (turn.T, self._offsets[:, 3:].T)
-        x, y, z, w = rotation.multiply(*parts)
-        positions = self.centres.astype(np.float32)
-        wxyzs = np.column_stack([w, x, y, z]).astype(np.float32)
+        turn: Any = links[:, 3:].T  # The engine's functions of one quaternion take rows of many.
+        offset: Any = self._offsets.T
+        origins = links[:, :3] + np.column_stack(rotation.rotate(turn, offset[:3]))
+        self._placed = np.column_stack([origins, *rotation.multiply(turn, offset[3:])])
+        positions = origins.astype(np.float32)
+        wxyzs = self._placed[:, [6, 3, 4, 5]].astype(np.float32)
         for node, rows in self._batches.values():
             node.batched_positions, node.batched_wxyzs = positions[rows], wxyzs[rows]
 
@@ -83,13 +83,23 @@ class Figure:
         """Give some elements, or all, another colour than their own, and make some larger."""
         pieces = self._pieces
         if isinstance(colours, Mapping):
-            tints = np.array([colours.get(p.element, p.colour) for p in pieces], np.uint8)
+            tints = linear([colours.get(piece.element, piece.colour) for piece in pieces])
         else:
-            tints = np.tile(np.array(colours, np.uint8), (len(pieces), 1))
+            tints = linear([colours] * len(pieces))
         scales = np.array([piece.scale for piece in pieces], np.float32)
         scales[[row for row, piece in enumerate(pieces) if piece.element in swollen]] *= _SWELLING
         for node, rows in self._batches.values():
             node.batched_colors, node.batched_scales = tints[rows], scales[rows]
+
+    def corners(self) -> Floats:
+        """Return the corners of a box around each piece in the world, shape (n, 3)."""
+        rows = [
+            (piece.solid.corners * piece.scale) @ X_WP[:3, :3].T + X_WP[:3, 3]
+            for piece, X_WP in zip(
+                self._pieces, matrices_from_quaternions(self._placed), strict=True
+            )
+        ]
+        return np.vstack([np.zeros((0, 3)), *rows])
 
     def show(self, is_visible: bool) -> None:
         """Show or hide it all."""
@@ -140,4 +150,4 @@ class Lines:
         self._node.visible = bool(lines)
         if lines:
             self._node.points = np.array([(start, end) for start, end, _ in lines], np.float32)
-            self._node.colors = np.array([(colour, colour) for _, _, colour in lines], np.uint8)
+            self._node.colors = linear([(colour, colour) for _, _, colour in lines])

@@ -15,7 +15,7 @@ from linkwright_services.console.adding import frame_of
 from linkwright_services.console.condition import Element
 from linkwright_services.console.dragging import Place, holding_goal
 
-_PIXELS = 85.0
+_PIXELS = 120.0
 
 OnDrag = Callable[[Element, Place | None], None]  # None is letting go.
 
@@ -96,7 +96,7 @@ def _handles(model: Model, element: Element, turns: bool) -> dict[str, Any] | No
         is_ground = element.name == model.header.ground
         return None if is_ground else {"disable_rotations": not turns}
     kind = CATALOG[model.joints[element.name].type]
-    if not kind.free:
+    if not kind.free or model.joints[element.name].contact:
         return None
     # viser shows the ring about an axis if the two other axes are active.
     active = [k in kind.free or any(turn - RX != k for turn in kind.turns) for k in range(3)]

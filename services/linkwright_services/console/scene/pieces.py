@@ -54,7 +54,7 @@ def look_of(model: Model, meshes: Meshes) -> Look:
         pieces = shapes[name] or ([] if is_ground else _bones(model, link, look.unit))
         (look.markers if link.virtual and not is_ground else look.body).extend(pieces)
     for joint in model.joints.values():
-        if joint.virtual or joint.type != "fixed":
+        if (joint.virtual or joint.type != "fixed") and not joint.contact:
             look.markers.append(_marker(joint, look.unit))
     return look
 
@@ -76,7 +76,7 @@ def _shapes(link: Link, meshes: Meshes) -> Iterator[Piece]:
 
 def _usual_size(model: Model, shapes: dict[str, list[Piece]]) -> float:
     sizes = [
-        max(hypot(*(piece.solid.extents * piece.scale)) for piece in pieces)
+        max(dist(*piece.solid.corners[[0, -1]] * piece.scale) for piece in pieces)
         for pieces in shapes.values()
         if pieces
     ] or [hypot(*joint.parent_offset.xyz) for joint in model.joints.values()]

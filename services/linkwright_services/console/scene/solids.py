@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import product
 
 import numpy as np
 import trimesh
 from numpy.typing import NDArray
 
+from linkwright.checks import Floats
 from linkwright.linkage.elements import Shape
 from linkwright.spatial.pose import IDENTITY, Pose
 from linkwright.spatial.rotation import Vector
@@ -24,9 +26,10 @@ class Solid:
     is_smooth: bool = False
 
     @cached_property
-    def extents(self) -> NDArray[np.float32]:
-        """The edges of its bounding box."""
-        return np.ptp(self.vertices, axis=0)
+    def corners(self) -> Floats:
+        """Those of its bounding box, shape (8, 3)."""
+        bounds = zip(self.vertices.min(axis=0), self.vertices.max(axis=0), strict=True)
+        return np.array(list(product(*bounds)), float)
 
 
 Meshes = Mapping[str, Solid | None]  # By `Shape.mesh`. None is one that could not be had.

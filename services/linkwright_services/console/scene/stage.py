@@ -17,6 +17,7 @@ from linkwright_services.console.scene.gizmo import Gizmo, OnDrag, put
 from linkwright_services.console.scene.palette import Colour
 from linkwright_services.console.scene.pieces import Look, look_of
 from linkwright_services.console.scene.solids import Meshes
+from linkwright_services.console.scene.survey import Survey, SurveyLines
 
 _TOWARDS_CAMERA = np.array([0.52, -0.74, 0.43])
 _FIELD_OF_VIEW = 0.7  # In radians.
@@ -47,6 +48,7 @@ class Picture(NamedTuple):
     measured: Poses | None = None
     ghost: Poses | None = None
     snap: Pose | None = None
+    survey: Survey = Survey()
 
 
 class Stage:
@@ -66,6 +68,7 @@ class Stage:
             Figure(scene, "/marks", on_pick),
         )
         self._lines = Lines(scene, "/lines", thickness=3.0)
+        self._survey = SurveyLines(scene)
         self._gizmo = Gizmo(scene, on_drag)
         self._snap = scene.add_frame("/snap", visible=False)
         self._shadows: dict[str, tuple[Figure, Look | None, Poses | None]] = {}
@@ -100,6 +103,7 @@ class Stage:
                 "/robot", palette.MEASURED, None if is_replaced else picture.measured, model
             )
             self._gizmo.show(model, None if is_replaced else picture.dragged, picture.turns)
+            self._survey.draw(Survey() if is_replaced else picture.survey, self._look.unit)
             self._show_snap(picture.snap)
             if last is None or picture.camera != last.camera:
                 self._aim(model, picture.camera[1])
@@ -147,10 +151,10 @@ class Stage:
             put(snap, X_WS)
 
     def _aim(self, model: Model, element: Element | None) -> None:
-        points = np.vstack([self._body.centres, self._markers.centres])
+        points = np.vstack([self._body.corners(), self._markers.corners()])
         points = points if len(points) else np.zeros((1, 3))
         centre = (points.min(axis=0) + points.max(axis=0)) / 2
-        radius = float(np.linalg.norm(points - centre, axis=1).max()) + 5 * self._look.unit
+        radius = float(np.linalg.norm(points - centre, axis=1).max()) + self._look.unit
         cell = 10.0 ** ceil(log10(2 * self._look.unit))
         self._client.scene.add_grid(
             "/grid",
@@ -163,7 +167,7 @@ class Stage:
             fade_distance=100 * radius,
             position=(
                 *np.round(centre[:2] / cell) * cell,
-                points[:, 2].min() - 2 * self._look.unit,
+                points[:, 2].min(),
             ),
         )
         if element and element.is_in(model):
@@ -172,7 +176,7 @@ class Stage:
         camera = self._client.camera
         half = np.tan(_FIELD_OF_VIEW / 2) * min(camera.aspect, 1.0)
         camera.fov, camera.near, camera.far = _FIELD_OF_VIEW, radius / 200, radius * 1000
-        camera.position = centre + _TOWARDS_CAMERA * 1.05 * radius / half
+        camera.position = centre + _TOWARDS_CAMERA * radius / half
         camera.look_at = centre
 
 
@@ -184,7 +188,8 @@ def _gaps(model: Model, condition: Condition) -> Iterator[tuple[Any, Any, Colour
     """Join the two sides of each broken closure, and of each virtual joint that slides."""
     for joint in model.joints.values():
         is_broken = joint.name in condition.broken
-        if is_broken or (joint.virtual and min(CATALOG[joint.type].free, default=RX) < RX):
+        slides = min(CATALOG[joint.type].free, default=RX) < RX
+        if is_broken or (joint.virtual and slides and not joint.contact):
             start = model.pose(joint.parent).apply(joint.parent_offset.xyz)
             end = model.pose(joint.child).apply(joint.child_offset.inverse().xyz)
             yield start, end, palette.BROKEN if is_broken else palette.VIRTUAL

@@ -1,5 +1,6 @@
 """Who is signed in. A browser keeps a random name for its session, and never the token."""
 
+import logging
 import secrets
 import time
 from collections.abc import Callable
@@ -12,6 +13,8 @@ from linkwright_services.runtime.access import Operators
 
 MOST_SESSIONS = 32  # Of one operator. One more ends the one that was used longest ago.
 IDLE_SECONDS = 12 * 3600.0  # An open tab keeps its session in use.
+
+_log = logging.getLogger(__name__)
 
 
 class Visitor(NamedTuple):
@@ -45,6 +48,7 @@ class Sessions:
         if len(own) >= MOST_SESSIONS:
             del self._sessions[min(own, key=lambda key: self._sessions[key].used_at)]
         self._sessions[token_hash(name)] = _Session(visitor, self._clock())
+        _log.info("%r signed in", visitor.name)
         return name
 
     def visitor(self, name: str) -> Visitor:

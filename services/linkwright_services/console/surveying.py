@@ -1,0 +1,105 @@
+"""Work out a model's balance and its nearest pairs, as things to draw and lines to read."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from linkwright.collision.hulls import hull_around
+from linkwright.linkage.edits.guards import solids_of
+from linkwright.wholebody.stance import Stance
+
+from linkwright.errors import LinkwrightError
+from linkwright.linkage.edit import Edit, apply_edits
+from linkwright.linkage.model import TABLES, Model
+from linkwright.spatial.rotation import Vector
+from linkwright_services.console.scene.solids import Solid
+from linkwright_services.console.scene.survey import Survey
+from linkwright_services.console.wording import as_sentence
+
+_PAIRS = 3
+
+
+class Wanted(NamedTuple):
+    """What the operator has switched on."""
+
+    balance: bool = False
+    clearance: bool = False
+
+
+class Surveyor:
+    """Keeps a model of its own, which is compiled again only when the structure changes.
+
+    Args:
+        mesh: Gives a mesh by its name in the model, if the service has it.
+    """
+
+    def __init__(self, mesh: Callable[[str], Solid | None]) -> None:
+        self._mesh = mesh
+        self._hulls: dict[str, list[Vector] | None] = {}
+        self._own, self._structure = Model(), object()
+
+    def survey(self, model: Model, wanted: Wanted) -> Survey:
+        """Look at a model. What cannot be worked out is explained in the readings."""
+        found = Survey()
+        for is_wanted, look in zip(wanted, (_balance, _clearance), strict=True):
+            try:
+                if is_wanted:
+                    found = look(Stance(self._placed(model, wanted)), self._own, found)
+            except LinkwrightError as error:
+                found = found._replace(readings=(*found.readings, as_sentence(str(error))))
+        return found
+
+    def _placed(self, model: Model, wanted: Wanted) -> Model:
+        structure = (wanted, model.header, [getattr(model, table) for table in TABLES.values()])
+        if structure != self._structure:
+            own = model.copy()
+            if wanted.clearance:
+                given = {"distance": model.header.clearance, "hulls": self._hulls_for(model)}
+                apply_edits(own, [Edit("keep_clearance", given)])
+            self._own, self._structure = own, structure
+        rows = [self._own.row(key) for key in model.value_keys]
+        self._own.values[rows] = model.values[: len(rows)]
+        self._own.forget_poses()
+        return self._own
+
+    def _hulls_for(self, model: Model) -> dict[str, list[Vector]]:
+        shapes = [shape for link in model.links.values() for shape in solids_of(link)]
+        names = {shape.mesh for shape in shapes if shape.mesh and not shape.hull}
+        for name in names - self._hulls.keys():
+            solid = self._mesh(name)
+            self._hulls[name] = (
+                hull_around(solid.vertices.astype(float)).tolist() if solid else None
+            )
+        return {name: hull for name in names if (hull := self._hulls[name])}
+
+
+def _balance(stance: Stance, model: Model, found: Survey) -> Survey:
+    found = found._replace(centre=tuple(stance.centre_of_mass.tolist()))
+    if not any(joint.contact for joint in model.joints.values()):
+        return found._replace(readings=("The model has no contacts, and so no support polygon.",))
+    margin, equilibrium = stance.margin, stance.forces()
+    contacts = equilibrium.contacts.values() if equilibrium else ()
+    readings = [
+        f"Support margin: {margin:.3f} m." if np.isfinite(margin) else "No support polygon."
+    ]
+    if equilibrium is None:
+        readings.append("No contact forces can hold this pose.")
+    else:
+        readings.append(
+            f"Largest contact force: {max(np.linalg.norm(c.force) for c in contacts):,.0f} N."
+        )
+    return found._replace(
+        support=tuple(map(tuple, stance.support.tolist())),
+        is_balanced=margin >= (model.header.balance or 0.0) - 1e-6,
+        forces=tuple((contact.point, contact.force) for contact in contacts),
+        readings=(" ".join(readings),),
+    )
+
+
+def _clearance(stance: Stance, model: Model, found: Survey) -> Survey:
+    pairs, least = stance.nearest(_PAIRS), model.header.clearance or 0.0
+    readings = [f"{' and '.join(pair.links)}: {pair.distance:.3f} m apart." for pair in pairs]
+    return found._replace(
+        pairs=tuple((*pair.points, pair.distance < least + 1e-4) for pair in pairs),
+        readings=(*found.readings, *(readings or ["No two links are within 1 m."])),
+    )
