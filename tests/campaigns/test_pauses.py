@@ -4,10 +4,12 @@ import re
 
 import numpy as np
 import pytest
+import yaml
 
 import linkwright as lw
-from campaigns.rig import commanded, kinds, until_past, until_state, write_rows
+from campaigns.rig import commanded, kinds, new_name, until_past, until_state, write, write_rows
 from linkwright.motion.trajectory import Trajectory
+from linkwright_clients.campaigns.recordings import reported_positions
 from linkwright_services.gateway.campaigns.locate import places
 from services.running import wait_until
 
@@ -118,6 +120,29 @@ def test_a_robot_that_was_moved_between_steps_is_brought_back_only_if_asked(robo
     campaign.resume("repeat")
     until_state(campaign, "confirming")
     assert robot.positions() == {"j0": 0, "j1": 0}
+
+
+def test_planted_feet_stay_put_in_an_approach_and_on_the_way_back_to_a_start(client, tmp_path):
+    locks = [{"lock_link": {"link": f"Foot{leg}"}} for leg in (1, 2, 3)]
+    standing = lw.examples.hexapod(legs=3)
+    body = np.add(standing.pose("Body").xyz, (0.3, 0, -0.2)).tolist()
+    task = {"version": 1, "robot": {"example": "hexapod", "legs": 3}, "edits": locks}
+    task["motion"] = [{"links": {"Body": {"xyz": body, "rpy": [0, 0, 0]}}, "steps": 30}]
+    (tmp_path / "lean.yaml").write_text(yaml.dump(task))
+    lean = {"task": "lean.yaml", "approach": True}
+    robot = client.add_simulated_robot(new_name(), standing)
+    steps = [lean, lean | {"speed": 0.01}]
+    campaign = client.start_campaign(write(tmp_path, steps), robot.name, speedup=10)
+    wait_until(lambda: campaign.status().motions_done == 3 and robot.status().base[0] > 0.001)
+    campaign.pause()
+    campaign.resume("skip")
+    assert campaign.wait().state == "completed"
+    client.fetch_recording(robot.name, tmp_path / "lean.mcap")
+    reported, foot = reported_positions(tmp_path / "lean.mcap"), standing.pose("Foot1").xyz
+    for row, base in zip(reported.positions[::10], reported.base[::10], strict=True):
+        standing.set_link_pose("Body", lw.Pose(base[:3], quat=base[3:]))
+        standing.set_positions(dict(zip(reported.joint_names, row, strict=True)))
+        assert standing.pose("Foot1").xyz == pytest.approx(foot, abs=1e-3)
 
 
 def circle(times):

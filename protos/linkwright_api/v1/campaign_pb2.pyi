@@ -747,7 +747,7 @@ class CampaignProgress(_message.Message):
 
     @_builtins.property
     def planned(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """Where the plan has the robot before this step."""
+        """Where the plan has the robot before this step, and then a floating robot's base."""
 
     @_builtins.property
     def sensed(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:

@@ -11,7 +11,7 @@ import redis
 
 from linkwright.errors import ConflictError, InputError, LinkwrightError, MotionError
 from linkwright_api.campaigns import FINAL_STATES
-from linkwright_api.v1.campaign_pb2 import CampaignStatus
+from linkwright_api.v1.campaign_pb2 import CampaignStatus, CampaignStep
 from linkwright_services.gateway.admission import Admitted
 from linkwright_services.gateway.campaigns import metrics, resuming
 from linkwright_services.gateway.campaigns.control import Control, Interruption
@@ -136,16 +136,16 @@ class Campaign:
     ) -> Admitted | None:
         """Decide how to go on, and only then change the progress. Return any move to make first."""
         program, progress, stance = self._live_program(), self.journal.progress, robot.stance()
-        kind, leg, planned = "", None, tuple(progress.planned)
+        kind, step, planned = "", CampaignStep(), tuple(progress.planned)
         if progress.instruction < len(program.instructions):
             kind, step, _ = program.instructions[progress.instruction]
-            leg = routes.leg(step.motion, planned) if kind == "motion" else None
+        leg = routes.leg(step.motion, planned) if kind == "motion" else None
         if choice == "skip" and kind not in _SKIPPABLE:
             raise InputError(f"only these steps can be skipped: {', '.join(_SKIPPABLE)}")
         reached, approach, detail = progress.reached, None, ""
         if choice:
             planned = leg.end if leg and choice == "skip" else planned
-            reached, approach = 0.0, routes.approach(stance, planned)
+            reached, approach = 0.0, routes.return_to(planned, stance, step.motion)
             detail = f"the operator chose to {choice} it"
         elif leg and progress.status.step_begun:
             reached = resuming.place_on(leg, routes, stance, progress)

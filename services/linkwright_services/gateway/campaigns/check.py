@@ -39,7 +39,7 @@ def check_campaign(
 ) -> Outcome:
     """Raise at the first step that could not be done by a robot that now rests at `stance`."""
     _Wording(program, robot).check(program.plan.steps, frozenset())
-    start = tuple(robot.rules.origin(stance).tolist())
+    start = routes.pose_of(stance)
     outcome = _Walk(routes, start, stance, cancelled).through(
         program.plan.steps, frozenset([start])
     )
@@ -197,7 +197,7 @@ class _Walk:
     def _require_start(self, pose: Pose, start: Pose) -> None:
         try:
             self._routes.require_at(
-                self._stance if pose == self._start else resting_at(pose), start
+                self._stance if pose == self._start else resting_at(self._routes.rules, pose), start
             )
         except MotionError as error:
             problem = str(error).removesuffix(" Approach the start first.")

@@ -14,7 +14,7 @@ _LAG_SECONDS = 1.0  # Of a path, that a robot may have fallen behind its setpoin
 def require_unmoved(routes: Routes, stance: Stance, progress: CampaignProgress) -> None:
     """Refuse unless the robot is where the plan has it before the present step."""
     if not _is_at(routes, stance, tuple(progress.planned)):
-        gaps = np.abs(stance.measured - progress.planned[:])
+        gaps = np.abs(stance.measured - progress.planned[: len(stance.measured)])
         worst = int((gaps / routes.rules.tolerances.start).argmax())
         raise _uncertain(
             progress,

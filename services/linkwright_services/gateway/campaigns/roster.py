@@ -89,7 +89,7 @@ class Roster:
             gateway=self._fleet.home.id,
             status=status,
             joint_names=robot.rules.names,
-            planned=robot.rules.origin(stance).tolist(),
+            planned=routes.pose_of(stance),
         )
         campaign = self._campaign(progress, program)
         with self._lock:

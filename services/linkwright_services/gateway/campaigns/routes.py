@@ -1,5 +1,6 @@
 """The checked and timed path of each of a campaign's motions."""
 
+from collections.abc import Mapping
 from functools import lru_cache, partial
 from math import ceil
 from typing import NamedTuple
@@ -9,8 +10,10 @@ import numpy as np
 from linkwright.checks import Floats
 from linkwright.errors import MotionError
 from linkwright.linkage.catalog import COORDINATES
+from linkwright.linkage.model import Model
 from linkwright.local import from_model
 from linkwright.motion.columns import columns_of
+from linkwright.motion.timing import points_of, trajectory_of
 from linkwright.motion.trajectory import Trajectory
 from linkwright_api.campaigns import SLOWEST_SPEED
 from linkwright_api.models import model_from_json
@@ -23,7 +26,7 @@ _KEPT_PATHS = 128
 _STEP = 0.01  # Of a solved move, in metres or radians.
 _MOST_STEPS = 10_000
 
-Pose = tuple[float, ...]  # One position for each joint.
+Pose = tuple[float, ...]  # One position for each joint, and then a floating robot's base.
 
 
 class Leg(NamedTuple):
@@ -44,37 +47,46 @@ class Routes:
     """A motion's path depends on the plan alone, so it is the same after a restart."""
 
     def __init__(self, rules: Rules, plan: CampaignPlan) -> None:
-        self.rules = rules
+        self.rules, self._plan = rules, plan
         # Bound to no `self`, so that the paths are freed as soon as the campaign lets go of this.
         self._admit = lru_cache(_KEPT_PATHS)(partial(_admitted, rules, plan))
-        self._move = lru_cache(_KEPT_PATHS)(partial(_planned, rules))
+        self._approach = lru_cache(_KEPT_PATHS)(partial(_planned, rules, plan))
+
+    def pose_of(self, stance: Stance) -> Pose:
+        """Return the pose that a robot's next motion starts from."""
+        base = [] if stance.base is None else stance.base.tolist()
+        return (*self.rules.origin(stance).tolist(), *base)
 
     def leg(self, motion: CampaignStep.Motion, pose: Pose) -> Leg:
         """Check and time a motion for a robot that the plan has at `pose`."""
         if motion.HasField("follow"):
             admitted = self._admit(motion.follow)
         elif motion.HasField("approach"):
-            admitted = self._move(pose, _ends(self._admit(motion.approach))[0])
+            goal, _ = _ends(self._admit(motion.approach), pose)
+            admitted = self._approach(pose, goal, motion.approach)
         else:
-            goal = np.array(pose)
-            columns = [self.rules.column(joint) for joint in motion.move.joints]
-            goal[columns] = [motion.move.joints[joint] for joint in motion.move.joints]
-            if worst_gap(self.rules.closures(None, False), goal[None]):
-                admitted = self._solved(np.array(pose), goal, sorted(columns))
-            else:
-                admitted = self._move(pose, tuple(goal.tolist()))
+            admitted = self._move(pose[: len(self.rules.names)], motion.move.joints)
         speed = motion.speed if motion.HasField("speed") else 1.0
         if motion.least_seconds:
             speed = min(speed, admitted.path.duration / motion.least_seconds)
-        return Leg(admitted, *_ends(admitted), max(speed, SLOWEST_SPEED))
+        return Leg(admitted, *_ends(admitted, pose), max(speed, SLOWEST_SPEED))
 
-    def approach(self, stance: Stance, goal: Pose) -> Admitted:
-        """Plan a move from where a robot rests."""
-        return plan_approach(self.rules, stance, _row(self.rules, goal))
+    def return_to(self, goal: Pose, stance: Stance, motion: CampaignStep.Motion) -> Admitted:
+        """Plan a move to an end of a motion, which keeps the locks of that motion's task."""
+        has_path = motion.HasField("follow") or motion.HasField("approach")
+        model = _model(self._plan, motion.follow + motion.approach if has_path else None)
+        return plan_approach(self.rules, stance, _row(self.rules, goal), model)
 
     def require_at(self, stance: Stance, pose: Pose) -> None:
         """Raise a `MotionError` unless a robot could start a motion at a pose."""
         self.rules.lead_in(stance, _row(self.rules, pose))
+
+    def _move(self, start: Pose, joints: Mapping[str, float]) -> Admitted:
+        goal, columns = np.array(start), [self.rules.column(joint) for joint in joints]
+        goal[columns] = [joints[joint] for joint in joints]
+        if worst_gap(self.rules.closures(None, False), goal[None]):
+            return self._solved(np.array(start), goal, columns)
+        return self._approach(start, tuple(goal.tolist()), None)
 
     def _solved(self, start: Floats, goal: Floats, driven: list[int]) -> Admitted:
         """Drive some joints in a line, and have the solver keep the robot's loops closed."""
@@ -97,26 +109,33 @@ class Routes:
         return rules.admit(Trajectory(solved.joint_names, solved.positions))
 
 
-def resting_at(pose: Pose) -> Stance:
+def resting_at(rules: Rules, pose: Pose) -> Stance:
     """Return the stance of a robot that is exactly at a pose."""
-    return Stance(np.array(pose), np.array(pose), None)
+    row = _row(rules, pose)
+    return Stance(row.positions[0], row.positions[0], None if row.base is None else row.base[0])
 
 
 def _row(rules: Rules, pose: Pose) -> Trajectory:
-    return Trajectory(rules.names, np.array([pose]))
+    return trajectory_of(rules.names, np.array([pose]))
+
+
+def _model(plan: CampaignPlan, index: int | None) -> Model | None:
+    text = b"" if index is None else plan.paths[index].model_json
+    return model_from_json(text) if text else None
 
 
 def _admitted(rules: Rules, plan: CampaignPlan, index: int) -> Admitted:
-    path = plan.paths[index]
-    model = model_from_json(path.model_json) if path.model_json else None
-    return rules.admit(trajectory_from_message(path.trajectory), model)
+    return rules.admit(trajectory_from_message(plan.paths[index].trajectory), _model(plan, index))
 
 
-def _planned(rules: Rules, start: Pose, goal: Pose) -> Admitted:
-    return plan_approach(rules, resting_at(start), _row(rules, goal))
+def _planned(
+    rules: Rules, plan: CampaignPlan, start: Pose, goal: Pose, index: int | None
+) -> Admitted:
+    return plan_approach(rules, resting_at(rules, start), _row(rules, goal), _model(plan, index))
 
 
-def _ends(admitted: Admitted) -> tuple[Pose, Pose]:
+def _ends(admitted: Admitted, before: Pose) -> tuple[Pose, Pose]:
+    """Return a path's first and last pose. One with no base leaves that as it was `before`."""
     path = admitted.path
-    start, end = path.sample(np.array([0.0, path.duration])).positions.tolist()
-    return tuple(start), tuple(end)
+    start, end = points_of(path.sample(np.array([0.0, path.duration])))[:, : len(before)].tolist()
+    return (*start, *before[len(start) :]), (*end, *before[len(end) :])
