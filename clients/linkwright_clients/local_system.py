@@ -4,7 +4,6 @@ import os
 import random
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Self
@@ -79,8 +78,7 @@ class LocalSystem(Supervised):
         with_ray: bool = True,
         flags: Sequence[str] = (),
     ) -> None:
-        self._scratch = tempfile.TemporaryDirectory(prefix="linkwright-")
-        own = [f"--dir={folder or self._scratch.name}", f"--port={port or free_port()}"]
+        own = [f"--dir={folder}" if folder else "--scratch-folder", f"--port={port or free_port()}"]
         own += [f"--services={','.join(addresses.SERVICES)}", *([] if with_ray else ["--no-ray"])]
         environment = {
             name: value
@@ -88,10 +86,6 @@ class LocalSystem(Supervised):
             if not name.startswith("LINKWRIGHT_") or name == "LINKWRIGHT_THREADS"
         }
         super().__init__([*own, *flags], environment)
-
-    def __exit__(self, *exception: object) -> None:
-        super().__exit__()
-        self._scratch.cleanup()
 
 
 def free_port() -> int:

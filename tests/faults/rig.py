@@ -158,6 +158,7 @@ class Rig(Deployment):
                 if self._sentinel.sentinel_master("main")["ip"] == self[self.replica].host.address:
                     return True
                 self._sentinel.sentinel_failover("main")
+            return False
 
         wait_until(is_promoted, PATIENCE_SECONDS, pause=0.2)
         self.primary, self.replica = self.replica, self.primary

@@ -81,7 +81,7 @@ def soak(folder, rounds, seed, *, with_ray=True, say=print):
                 say(f"{counts['faults']:4} {fault:18} {time.monotonic() - start:5.1f} s")
                 if work.history.surprises:
                     break
-            if with_ray:
+            if with_ray and faults is rounds[-1]:
                 work.wait_for("ray")
             history = work.finish()
             history.ticks = [tick for tick in rig.ticks() if tick.time > began]

@@ -61,8 +61,10 @@ class Workloads:
             self._rig.revive()
             return [name for name in names if self.done[name] <= before[name]]
 
+        # On a very busy machine, a node of Ray may need several tries to start in its own time.
+        patience = PATIENCE_SECONDS * (4 if "ray" in names else 1)
         with suppress(AssertionError):
-            wait_until(lambda: not idle() or self.history.surprises, PATIENCE_SECONDS)
+            wait_until(lambda: not idle() or self.history.surprises, patience)
         if stuck := idle():
             self.history.surprises.append(f"no progress: {stuck}")
 

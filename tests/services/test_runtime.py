@@ -1,6 +1,7 @@
 import socket
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -10,6 +11,7 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
 )
 
 import linkwright as lw
+from linkwright.examples import hexapod
 from linkwright_api.addresses import SERVICES, is_loopback
 from linkwright_clients import connect
 from linkwright_clients.local_system import free_port
@@ -92,13 +94,28 @@ def test_up_on_a_taken_folder_or_port_says_so(system, tmp_path):
     assert result.returncode == 2 and f"port {port + 12} is taken" in result.stderr
 
 
-def test_up_leaves_no_process_however_it_ends_and_keeps_its_data(tmp_path):
+def solves(shared):
+    with suppress(lw.ServiceError):
+        shared.set_link_target("Body", lw.Pose((0.001, 0, 0)) @ shared.pose("Body"))
+        return shared.solve().status == "converged"
+    return False
+
+
+def test_up_restarts_ray_leaves_no_process_however_it_ends_and_keeps_its_data(tmp_path):
     killed = System(tmp_path, ray=True)
     try:
         processes = killed.processes()
         assert {"raylet", "redis-server"} <= set(map(psutil.Process.name, processes))
         with connect(killed.address) as client:
-            client.create("kept", lw.Linkage())
+            shared = client.create("kept", hexapod(), executor="ray")
+            shared.lock_link("Foot1")
+            solve = killed.part("solve")
+            head = next(process for process in processes if process.name() == "gcs_server")
+            head.parent().kill()
+            wait_until(lambda: not alive([head]))
+            wait_until(lambda: solves(shared), 200, pause=0.5)
+            assert killed.part("solve") == solve  # A new Ray costs the solve service no restart.
+        processes += killed.processes()
     finally:
         killed.process.kill()
         killed.process.wait()

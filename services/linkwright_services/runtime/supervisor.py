@@ -3,10 +3,11 @@
 `linkwright up` and `linkwright run` start this module as a process.
 """
 
+import argparse
 import errno
 import logging
 import socket
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -138,10 +139,11 @@ def _check_ports(settings: Settings) -> None:
 
 
 def _keep_own_log(settings: Settings) -> None:
-    handler = logging.FileHandler(_log_of(settings, "supervisor"), delay=True)
-    handler.setFormatter(logs.JsonLines("supervisor"))
-    logging.getLogger().addHandler(handler)
-    logging.raiseExceptions = False
+    logging.raiseExceptions = False  # A full disk must not keep a part from being restarted.
+    with suppress(OSError):
+        handler = logging.FileHandler(_log_of(settings, "supervisor"))
+        handler.setFormatter(logs.JsonLines("supervisor"))
+        logging.getLogger().addHandler(handler)
 
 
 def _run() -> None:
@@ -149,11 +151,16 @@ def _run() -> None:
         "Start Redis, Ray and every service, until Ctrl-C. Prints a line that starts with "
         '"ready" when clients can connect.'
     )
-    settings = settings_from(settings_parser("linkwright up", purpose).parse_args())
-    check_start(settings)
+    parser = settings_parser("linkwright up", purpose)
+    # For `run` and `view`. It is removed here, so that it goes even if the command is killed.
+    parser.add_argument("--scratch-folder", action="store_true", help=argparse.SUPPRESS)
+    flags = parser.parse_args()
     stop = stop_requests()
     with ExitStack() as stack:
         sockets = Path(stack.enter_context(socket_folder()))
+        if flags.scratch_folder:
+            flags.folder = str(sockets / "data")
+        check_start(settings := settings_from(flags))
         lock = stack.enter_context(locked(settings.folder))
         _check_ports(settings)
         _keep_own_log(settings)
