@@ -135,6 +135,7 @@ class LinkageInterface(ABC):
         self,
         distance: float | None = 0.02,
         *,
+        own: float | None = None,
         hulls: Mapping[str, Sequence[Numbers]] | None = None,
     ) -> None:
         """Keep links apart from each other and from obstacles, whatever the targets ask.
@@ -143,12 +144,13 @@ class LinkageInterface(ABC):
 
         Args:
             distance: The least between any two, in metres. None stops keeping it.
+            own: A distance between the robot's own links, which are often built closer than that.
             hulls: By the path of a mesh, corners to use in place of reading it.
         """
         from linkwright.collision.hulls import with_hulls
 
         every = None if distance is None else with_hulls(self._read(), hulls)
-        self._call("keep_clearance", (distance,), {"hulls": every})
+        self._call("keep_clearance", (distance,), {"own": own, "hulls": every})
 
     def apply(self, edits: Iterable[Edit]) -> None:
         """Apply edits that are given as data: all of them, or none."""

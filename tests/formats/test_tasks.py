@@ -287,7 +287,8 @@ def test_the_schema_has_every_edit_and_tells_good_tasks_from_bad():
     schema = json_schema()
     jsonschema.Draft7Validator.check_schema(schema)
     assert schema["properties"]["edits"]["items"]["oneOf"][0]["properties"].keys() == EDITS.keys()
-    others = [*SHARED.glob("tasks/*.yaml"), *PROJECT.glob("examples/*.yaml")]
+    others = [*SHARED.glob("tasks/*.yaml"), *PROJECT.glob("docs/tasks/*.yaml")]
+    others += [path for path in PROJECT.glob("examples/*.yaml") if "\nmotion:" in path.read_text()]
     for text in (ARM_TASK, HUMANOID_TASK, *(path.read_text() for path in others)):
         jsonschema.validate(yaml.safe_load(text), schema)
     for old, new in [("steps", "step"), ("parent", "parnt"), ("prismatic", "slider")]:

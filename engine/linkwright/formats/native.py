@@ -226,7 +226,7 @@ _READERS: dict[str, Reader] = {
     **dict.fromkeys(("pitch", "offset"), as_number),
     **dict.fromkeys(("centre", "gravity", "axis"), _numbers(3)),
     **dict.fromkeys(("curve", "hull"), _many(_numbers(3))),
-    **dict.fromkeys(("balance", "clearance"), _optional(_not_negative)),
+    **dict.fromkeys(("balance", "clearance", "own_clearance"), _optional(_not_negative)),
     "contact": _optional(lambda value, _: _decode(Contact, value)),
     "disposition": _one_of(elements.DISPOSITIONS),
     "element": _one_of(("link", "joint")),

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sysconfig
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from urllib.parse import unquote
@@ -36,6 +37,10 @@ class Resources:
             if found is None:
                 self._missing[address] = places
         return self._meshes[key]
+
+    def find(self, address: str) -> Path | None:
+        """Return the file that an address leads to, if there is one."""
+        return next(filter(None, map(_existing, self.places(address))), None)
 
     def report(self, notices: Notices) -> None:
         """Give one notice for all the meshes that were not found."""
@@ -81,6 +86,8 @@ class Resources:
                 if root.name == package:
                     yield root
                 yield root / ("share" if variable == "AMENT_PREFIX_PATH" else "") / package
+        # Where pip puts the data of robotics packages, such as example-robot-data.
+        yield Path(sysconfig.get_path("purelib"), "cmeel.prefix", "share", package)
 
 
 def _is_folder(path: Path) -> bool:

@@ -179,4 +179,5 @@ class Header(NamedTuple):
     notices: tuple[str, ...] = ()  # What the reader of the robot file had to say.
     balance: float | None = None  # The support margin to keep, in metres.
     clearance: float | None = None  # The distance to keep between solids, in metres.
+    own_clearance: float | None = None  # If set, it takes that one's place between two links.
     period: float | None = None  # The seconds of one step, for the joints that have a "rate".

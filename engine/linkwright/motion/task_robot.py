@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from linkwright.checks import as_choice
@@ -9,6 +10,7 @@ from linkwright.errors import FileError, InputError, UnknownNameError
 from linkwright.formats import native
 from linkwright.formats.files import load
 from linkwright.formats.quantities import Dimension, dimension_of_type
+from linkwright.formats.resources import Resources
 from linkwright.formats.yaml_tree import Node
 from linkwright.linkage.edit import EDITS, Edit
 from linkwright.local import Linkage, from_model
@@ -24,7 +26,7 @@ FILE_KEYS = ("file", "floating", "loops", "srdf", "args")
 
 # The arguments that are positions of the edit's joint, and so may be in degrees or millimetres.
 _JOINT_VALUES = ("position", "limits", "rest", "offset")
-_LENGTHS = ("curve", "centre", "point", "size", "radius", "margin", "distance")
+_LENGTHS = ("curve", "centre", "point", "size", "radius", "margin", "distance", "own")
 
 Makers = Mapping[str, Callable[..., Linkage]]
 
@@ -141,6 +143,16 @@ def _linkage(node: Node, what: str, key: str, makers: Callable[[], Makers]) -> L
         return makers()[name](**arguments)
 
 
+def _robot_file(node: Node, what: str) -> Path:
+    """Return a path, or find a file of a package as its meshes are found."""
+    address = node.name(what)
+    if not address.startswith("package://"):
+        return node.file(what)
+    if (found := Resources(node.path).find(address)) is None:
+        raise node.error(f"{address} was not found. Install its package, or set ROS_PACKAGE_PATH")
+    return found
+
+
 def _loaded(entries: Mapping[str, Node]) -> Linkage:
     options: dict[str, Any] = {}
     for key, value in entries.items():
@@ -149,7 +161,7 @@ def _loaded(entries: Mapping[str, Node]) -> Linkage:
         elif key == "args":
             options[key] = {name: item.text(name) for name, item in value.mapping(key).items()}
         else:
-            options[key] = value.file(key)
+            options[key] = _robot_file(value, key)
     try:
         return load(options.pop("file"), **options)
     except FileError as error:

@@ -45,7 +45,7 @@ def unmet_in(
             faults.setdefault(rig.name_of(source), (-slack, 0.0))
     columns = rig.columns
     outside = np.maximum(columns["lower"] - rig.positions, rig.positions - columns["upper"])
-    for column in np.flatnonzero(outside * columns["is_owned"] > tolerance).tolist():
+    for column in np.flatnonzero((outside > tolerance) & (columns["is_owned"] != 0)).tolist():
         amounts = (0.0, outside[column]) if columns["axis"][column] >= 3 else (outside[column], 0.0)
         faults[Obstacle("limit", *rig.guard.column_labels[column])] = amounts
     unmet = [Unmet(*name, *off, tuple(obstacles.get(HARD, ()))) for name, off in faults.items()]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import combinations
 from math import pi
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,14 @@ from linkwright.wholebody.rig import Rig
 MOST_PAIRS = 200_000
 _SAMPLES = 48
 _ON_SURFACE = 0.005  # Metres. A contact this near to an obstacle stands on it.
+_TOUCHING = 1e-4  # Metres.
+
+
+class _Pair(NamedTuple):
+    a: int
+    b: int
+    floor: float
+    may_always_touch: bool
 
 
 def with_pairs(
@@ -45,35 +54,32 @@ def with_pairs(
         ],
     )
     candidates = []
-    for first, second, is_sampled in _candidates(model, frames, links, shapes, distance):
-        a, b = sorted((first, second), key=lambda index: -solids["radius"][index])
+    for pair in _candidates(model, frames, links, shapes, distance):
+        a, b = sorted(pair[:2], key=lambda index: -solids["radius"][index])
         if shapes[b].kind != "plane":
-            candidates.append((a, b, distance, is_sampled))
+            candidates.append(pair._replace(a=a, b=b))
         if len(candidates) > MOST_PAIRS:
             raise RuleError(f"the shapes make more than the limit of {MOST_PAIRS:,} pairs")
 
-    def with_only(pairs: list[tuple[int, int, float, bool]]) -> Guard:
+    def with_only(pairs: list[_Pair]) -> Guard:
         table = table_of(structs.Pair, "a b floor", [pair[:3] for pair in pairs])
         tables = guard.tables | {"solids": solids, "pairs": table}
         return guard._replace(tables=tables, solid_links=links, shapes=shapes)
 
-    sampled = [pair for pair in candidates if pair[3]]
+    sampled = [pair for pair in candidates if pair.may_always_touch]
     least, most = _ranges(Rig(program, with_only(sampled)), model.values)
-    kept = [pair for pair in candidates if not pair[3]]
-    for (a, b, _, _), nearest, farthest in zip(sampled, least, most, strict=True):
-        if farthest >= distance and farthest > 0:
-            kept.append((a, b, distance, True))
-        elif (
-            farthest > 1e-4
-        ):  # Never that far apart, as the two sides of a wrist: keep what it has.
-            kept.append((a, b, max(nearest, 0.0) / 2, True))
+    kept = [pair for pair in candidates if not pair.may_always_touch]
+    for pair, nearest, farthest in zip(sampled, least, most, strict=True):
+        if farthest > _TOUCHING:
+            # Two that are never that far apart, as the sides of a wrist, keep what room they have.
+            is_tight = farthest < pair.floor
+            kept.append(pair._replace(floor=max(nearest, 0.0) / 2) if is_tight else pair)
     return with_only(kept)
 
 
 def _candidates(
     model: Model, frames: Frames, links: list[str], shapes: list[Shape], distance: float
-) -> Iterator[tuple[int, int, bool]]:
-    """Yield two solids, and whether they may be found to touch always."""
+) -> Iterator[_Pair]:
     carrier = {name: frames.carriers[frame] for name, (frame, _) in frames.of_link.items()}
     is_obstacle = [carrier[link] == 0 and model.links[link].virtual for link in links]
     jointed = {
@@ -84,23 +90,20 @@ def _candidates(
         if model.is_tree(joint) or not joint.virtual
     }
     allowed = set(map(frozenset, model.header.never_collide))
-    underfoot = set(_underfoot(model, carrier, links, shapes, distance))
+    underfoot = set(_underfoot(model, carrier, links, shapes))
+    own = distance if model.header.own_clearance is None else model.header.own_clearance
     for a, b in combinations(range(len(links)), 2):
         first, second = carrier[links[a]], carrier[links[b]]
+        if first == second or frozenset((links[a], links[b])) in allowed:
+            continue
         is_jointed = frozenset((first, second)) in jointed
-        has_obstacle = is_obstacle[a] or is_obstacle[b]
-        if (
-            first != second
-            and (has_obstacle or not is_jointed)
-            and frozenset((links[a], links[b])) not in allowed
-            and underfoot.isdisjoint([(first, b), (second, a)])
-        ):
-            # A robot that is always inside an obstacle is in collision, not made that way.
-            yield (
-                a,
-                b,
-                not has_obstacle or (is_jointed and _is_hinged(model, frames, first or second)),
-            )
+        if (first, b) in underfoot or (second, a) in underfoot:
+            continue
+        if is_obstacle[a] or is_obstacle[b]:
+            # Only a link that turns on an obstacle is built to touch it. Any other is in collision.
+            yield _Pair(a, b, distance, is_jointed and _is_hinged(model, frames, first or second))
+        elif not is_jointed:
+            yield _Pair(a, b, own, True)
 
 
 def _is_hinged(model: Model, frames: Frames, frame: int) -> bool:
@@ -109,7 +112,7 @@ def _is_hinged(model: Model, frames: Frames, frame: int) -> bool:
 
 
 def _underfoot(
-    model: Model, carrier: dict[str, int], links: list[str], shapes: list[Shape], distance: float
+    model: Model, carrier: dict[str, int], links: list[str], shapes: list[Shape]
 ) -> Iterator[tuple[int, int]]:
     """Yield each frame that has a contact, with each solid that this stands on."""
     gauge, found = Gauge([*shapes, Shape("sphere", (0.0,))]), np.zeros(7)
@@ -142,7 +145,7 @@ def _ranges(rig: Rig, values: Floats) -> tuple[list[float], list[float]]:
         rig.start(is_fresh=True)
         distances = np.where(pairs["is_watched"], pairs["distance"], np.inf)
         least, most = np.minimum(least, distances), np.maximum(most, distances)
-        pairs["floor"][most > pairs["floor"]] = -1e9
+        pairs["floor"][most > pairs["floor"] + _TOUCHING] = -1e3
         if (pairs["floor"] < 0).all():
             break
     return least.tolist(), most.tolist()

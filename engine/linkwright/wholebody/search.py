@@ -36,6 +36,7 @@ from linkwright.wholebody.rig import Rig
 
 ROUNDING = 1e-9  # Metres: what a true margin may lack.
 _LONGEST_SLIDE = 1e3  # Metres in one step. A slide is linear, so it needs no short steps.
+_WILD_TURN = 0.7  # Radians. A step that wants more is near a singularity, and needs more damping.
 _NEWTON_STEPS = 8
 _SAG = 2.5e-4  # Metres that a margin or a contact may give between two rows of a planned path.
 _WINDOW = 12  # Steps over which a descent has to gain something.
@@ -313,6 +314,7 @@ class Search:
             pulled = gradient if momentum is None else gradient - mu * momentum
             is_solved = rig.minimise(hessian, pulled)
             share = min(1.0, reach / max(float(abs(step / self._trust).max()), 1e-300))
+            is_wild = abs(step * self._turns).max() > _WILD_TURN
             curvature = step @ hessian @ step - mu * (step @ step)
             promised = -share * (gradient @ step + 0.5 * share * curvature) if is_solved else 0.0
             if promised <= 0.1 * self._polished * scale:
@@ -328,7 +330,9 @@ class Search:
             if is_better and (self._options.stride is None or self._is_smooth()):
                 self._accept()
                 costs.append(cost)
-                damping *= max(0.3, 1 - (2 * min(gain / promised, 1.0) - 1) ** 3)
+                damping *= (
+                    2.0 if is_wild else max(0.3, 1 - (2 * min(gain / promised, 1.0) - 1) ** 3)
+                )
                 damping, reach = max(damping, 1e-4), min(1.2 * reach, 1.0)
                 # Where the error cannot go, steps that lean on the last cross a flat valley sooner.
                 is_slow = share == 1.0 and gain < 0.05 * scale * scale

@@ -6,7 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linkwright.checks import Floats, as_array, as_count, as_mapping, as_number, as_positive
+from linkwright.checks import (
+    Floats,
+    as_array,
+    as_count,
+    as_flag,
+    as_mapping,
+    as_number,
+    as_positive,
+)
 from linkwright.errors import InputError, MotionError, RuleError
 from linkwright.linkage.edits.guards import require_mass
 from linkwright.linkage.model import Model
@@ -107,15 +115,16 @@ class Stance:
                 )
         return list(found.values())
 
-    def forces(self, loads: Mapping[str, Numbers] | None = None) -> Equilibrium | None:
+    def forces(
+        self, loads: Mapping[str, Numbers] | None = None, *, efforts: bool = True
+    ) -> Equilibrium | None:
         """Return the least contact forces that hold the pose, or None if none can.
-
-        They keep within the friction cones and the joints' limits of effort.
 
         Args:
             loads: By link, a force or a wrench that acts on it at its origin.
+            efforts: Keep to the joints' limits of effort, as well as to the friction cones.
         """
-        return Statics(self._mechanics, self._loads(loads)).least()
+        return Statics(self._mechanics, self._loads(loads), as_flag(efforts, "efforts")).least()
 
     def largest_push(self, direction: Numbers, link: str | None = None) -> Push:
         """Find the largest multiple of a force or a wrench that the pose can bear.
@@ -305,7 +314,7 @@ class Stance:
             hand[3:] += np.cross(self._point(link) - self._point(self._body), hand[:3])
             reactions = as_vector(feet[0], "the forces of feet", contact_map.shape[1])
             excess = contact_map @ reactions + to_body @ (outer + hand)
-            twists[self._body] = to_body.T @ np.linalg.pinv(self.stiffness(feet[1])) @ excess
+            twists[self._body] = -to_body.T @ np.linalg.pinv(self.stiffness(feet[1])) @ excess
             every[self._body] = against
         return self.rates(twists, every, damping=damping)
 

@@ -79,7 +79,7 @@ class Statics:
     They are in units of the robot's weight, which keeps the programs well scaled.
     """
 
-    def __init__(self, mechanics: Mechanics, loads: list[Load]) -> None:
+    def __init__(self, mechanics: Mechanics, loads: list[Load], has_efforts: bool = True) -> None:
         if not mechanics.touches:
             raise RuleError("the model has no contacts to bear it. Use add_contact or add_wheel")
         self._mechanics, self._unit = mechanics, mechanics.mass * hypot(*mechanics.gravity)
@@ -95,6 +95,8 @@ class Statics:
         self._work = np.vstack([mechanics.contact_rows, mechanics.loops]).T[self._columns]
         efforts = [0.0 if joint.passive else joint.effort or inf for _, joint, _ in mechanics.real]
         self._efforts = np.array(efforts) / self._unit
+        if not has_efforts:
+            self._efforts[self._efforts > 0] = inf
 
     def least(self) -> Equilibrium | None:
         """Return the forces of least squared size, if there are any."""

@@ -42,12 +42,14 @@ def keep_clearance(
     model: Model,
     distance: float | None = 0.02,
     *,
+    own: float | None = None,
     hulls: Mapping[str, Sequence[Numbers]] | None = None,
 ) -> None:
     """Keep links apart from each other and from obstacles, whatever the targets ask.
 
     Args:
         distance: The least between any two, in metres. None stops keeping it.
+        own: A distance between the robot's own links, which are often built closer than that.
         hulls: By the path of a mesh, the corners of a convex solid around it, before its scale.
             The method and task files read the meshes and fill this in, since no edit opens a file.
     """
@@ -63,7 +65,8 @@ def keep_clearance(
     if distance is not None:
         distance = as_number(distance, "distance", least=0.0)
         require_solids(model)
-    model.put(model.header._replace(clearance=distance))
+    own = None if own is None or distance is None else as_number(own, "own", least=0.0)
+    model.put(model.header._replace(clearance=distance, own_clearance=own))
 
 
 @edit

@@ -126,7 +126,7 @@ def kernel() -> Callable[[int, int, float, float], int]:
         elif operation == ACCEPT:
             accept_pairs(body)
         elif operation >= MEND:
-            add_constraints(body, group, share)
+            add_constraints(body, group, share, operation == MEND)
             if operation == MEND:
                 mending_step(body)
             else:

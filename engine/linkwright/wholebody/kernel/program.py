@@ -108,16 +108,21 @@ def _add_guards(body: Body, group: Group, first: int, share: float) -> int:
 
 
 @compiled
-def add_constraints(body: Body, group: Group, share: float) -> None:
-    """Linearise the held rows, the guards and the bounds. A step mends `share` of each fault."""
+def add_constraints(body: Body, group: Group, share: float, is_boxed: bool) -> None:
+    """Linearise the held rows, the guards and the bounds. A step mends `share` of each fault.
+
+    Only a step that mends is boxed in by the trust. One that descends would then run every joint
+    that helps at all as far as the box allows, so it is scaled down afterwards.
+    """
     width = len(body.positions)
     linearise_rows(body, group)
     find_centre_rates(body, group)
     for index in range(width):
         down = body.floors[index] - body.positions[index]
         up = body.ceilings[index] - body.positions[index]
-        body.lower[index] = max(down * share if down > 0.0 else down, -body.trust[index])
-        body.upper[index] = min(up * share if up < 0.0 else up, body.trust[index])
+        reach = body.trust[index] if is_boxed else _OPEN
+        body.lower[index] = max(down * share if down > 0.0 else down, -reach)
+        body.upper[index] = min(up * share if up < 0.0 else up, reach)
     count = _add_equalities(body, width, share)
     body.figures[EQUALITIES] = float(count)
     body.figures[GUARDS] = float(_add_guards(body, group, count, share))
