@@ -17,6 +17,7 @@ edits:
   - add_contact: {name: right, link: right_sole_link, kind: flat, size: [0.2, 0.12]}
   - add_obstacle: {name: floor, kind: plane, size: [2, 2]}
   - add_obstacle: {name: crate, kind: box, size: [0.15, 0.5, 0.4], at: {xyz: [0.4, -0.2, 0.2]}}
+  - lock_joint: {joint: arm_left_2_joint}  # This shoulder is too weak to hold the arm out.
   - keep_balance: {margin: 5 cm}
   - keep_clearance: {distance: 3 cm, own: 5 mm}
 motion:

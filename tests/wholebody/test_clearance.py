@@ -143,8 +143,10 @@ def test_the_check_refuses_tipping_and_lets_a_robot_recover():
 def test_the_check_refuses_a_motion_that_lifts_a_contact():
     robot = walker()
     robot.keep_balance(0.1)
+    check = MotionCheck(robot._read())
+    check.check(robot.reach(links={"Body": (0.4, 0.2, 1.6)}).path)
     with pytest.raises(lw.MotionError, match="leaves contact 'foot3' at step 1"):
-        MotionCheck(robot._read()).check(motion(["HP3"], [[np.pi / 6], [0.3]]))
+        check.check(motion(["HP3"], [[np.pi / 6], [0.3]]))
 
 
 def test_the_check_passes_a_plan_that_rides_its_margins_and_any_motion_of_a_plain_model():

@@ -16,6 +16,7 @@ from linkwright.spatial.pose import Pose, to_coordinates
 # it. For a clearance it is at most half of that clearance, or the least here.
 ALLOWANCE, LEAST_ALLOWANCE = 0.002, 0.0005
 CONTACT_GAP, CONTACT_TILT = 0.01, 0.05  # Metres and radians, beyond which a contact has lifted.
+_HELD_LANES = {"frictionless": [2], "wheel": [2], "point": [0, 1, 2], "soft": [0, 1, 2]}
 _SPACING = 0.02  # Metres or radians of any column, from one sample to the next.
 _MOST_SAMPLES = 100_000  # Between two rows.
 _BALANCE = -1  # Stands for every edge, among the pairs' indices.
@@ -37,7 +38,6 @@ class MotionCheck:
         self._is_needed = header.balance is not None or header.clearance is not None
         if not self._is_needed:
             return
-        from linkwright.wholebody.kernel.structs import WHEEL
         from linkwright.wholebody.survey import Survey
 
         model, self._has_balance = model.copy(), header.balance is not None
@@ -56,9 +56,16 @@ class MotionCheck:
         self._base = [column_of[key] for key in keys if key in column_of]
         self._X_GW = model.pose(model.tree_parent(model.links[base.name]) or base.name).inverse()
         guard, rows = self._rig.guard, self._rig.tables["rows"]
-        is_contact = np.array([label[0] == "contact" for label in guard.row_labels], dtype=bool)
-        is_slip = (rows["kind"] == WHEEL) & (rows["lane"] < 2)
-        self._contacts = np.flatnonzero(is_contact & ~is_slip)
+        kinds = {joint.name: joint.contact.kind for joint in model.joints.values() if joint.contact}
+        self._contacts = np.flatnonzero(
+            [
+                label[0] == "contact" and lane in _HELD_LANES.get(kinds[label[2]], range(6))
+                for label, lane in zip(guard.row_labels, rows["lane"].tolist(), strict=True)
+            ]
+        )
+        for (element, name, _), column in column_of.items():
+            if element == "joint" and name in kinds and not model.is_tree(model.joints[name]):
+                self._start[column] = 0.0  # So that its rows are the foot's pose on the surface.
         self._gaps = np.where(guard.row_turns, CONTACT_TILT, CONTACT_GAP)[self._contacts]
         self._errors, self._pairs = rows["error"], self._rig.tables["pairs"]
 
