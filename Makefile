@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench protos clean
+.PHONY: demo test lint bench soak protos clean
 
 demo: $(VENV)/base.stamp
 	$(BIN)/python examples/demo.py
@@ -22,6 +22,10 @@ lint: $(VENV)/dev.stamp
 
 bench: $(VENV)/dev.stamp
 	$(BIN)/python benchmarks/run.py
+
+# It makes network namespaces, so it needs root.
+soak: $(VENV)/dev.stamp
+	PYTHONPATH=tests $(BIN)/python -m faults.soak --faults 200
 
 protos: $(VENV)/dev.stamp
 	$(BIN)/python protos/generate.py
