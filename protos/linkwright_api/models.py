@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic_core import PydanticSerializationError, from_json, to_json
 
-from linkwright.checks import shown
+from linkwright.checks import Floats, shown
 from linkwright.errors import InputError
 from linkwright.formats import native
 from linkwright.interface import LinkageInterface
@@ -17,7 +19,8 @@ FIRST_REVISION = 1
 RELOAD = "reload"  # The label of an update that is a snapshot.
 LARGEST_MESH_BYTES = 64 << 20
 MOST_MESHES = 10_000  # Of one model.
-_MOST_WAITING_BYTES = 256 << 10
+_MOST_KEPT_ROW_LISTS = 256
+_FLOAT = np.dtype("<f8")
 
 
 def encode(data: Any, what: str) -> bytes:
@@ -46,14 +49,34 @@ def model_from_json(text: bytes) -> Model:
     return native.model_from_data(decode(text, "the model"))
 
 
-def change_to_json(change: Change, model: Model) -> bytes:
-    """Write a change that was made to `model`."""
-    return encode(native.change_to_data(change, model), "the change")
+def change_to_message(change: Change, model: Model) -> model_pb2.Change:
+    """Convert a change that was made to `model`."""
+    message = model_pb2.Change(
+        keys_json=encode([model.value_keys[row] for row in change.rows], "the change"),
+        before=np.asarray(change.before, _FLOAT).tobytes(),
+        after=np.asarray(change.after, _FLOAT).tobytes(),
+    )
+    if change.records:
+        records = Change(change.label, change.records, (), (), ())
+        message.records_json = encode(native.change_to_data(records, model), "the change")
+    return message
 
 
-def change_from_json(text: bytes, model: Model) -> Change:
-    """Read a change that is to be applied to `model`."""
-    return native.change_from_data(decode(text, "the change"), model)
+def change_from_update(update: model_pb2.ModelUpdate, model: Model) -> Change:
+    """Convert an update's change, which is to be applied to `model`."""
+    message = update.change
+    data = decode(message.records_json, "a change") if message.records_json else None
+    records = native.change_from_data(data, model).records if data else []
+    rows = _rows(message.keys_json, model)
+    return Change(update.label, records, rows, _values(message.before), _values(message.after))
+
+
+def _rows(keys_json: bytes, model: Model) -> NDArray[np.intp]:
+    return np.array([model.row(tuple(key)) for key in decode(keys_json, "a change")], np.intp)
+
+
+def _values(data: bytes) -> Floats:
+    return np.frombuffer(data, _FLOAT).reshape(-1, 6)
 
 
 def edits_to_messages(edits: Iterable[Edit]) -> list[model_pb2.Edit]:
@@ -92,60 +115,35 @@ def cursor_after(update: model_pb2.ModelUpdate) -> Cursor:
 
 
 class Mirror:
-    """A copy of a shared model, and its place. The revision is 0 until the first snapshot.
-
-    Changes are made when the model is next read, as many together cost less than each by itself.
-    """
+    """A copy of a shared model, and its place. The revision is 0 until the first snapshot."""
 
     def __init__(self, model: Model | None = None) -> None:
+        self.model = model or Model()
         self.cursor = Cursor(FIRST_REVISION if model else 0, 0)
-        self._model = model or Model()
-        self._changes: list[bytes] = []
-        self._change_bytes = 0
+        self._rows: dict[bytes, NDArray[np.intp]] = {}  # A stream moves the same ones each time.
 
     @property
     def revision(self) -> int:
         """The revision that the copy is at."""
         return self.cursor.revision
 
-    @property
-    def model(self) -> Model:
-        """The model at that revision."""
-        if self._changes:
-            self._make_changes()
-        return self._model
-
     def apply(self, update: model_pb2.ModelUpdate) -> bool:
         """Take in a snapshot, or a change that follows the copy. Tell whether it was either."""
-        if not (change := update.change_json):
-            self._model = model_from_json(update.snapshot_json)
-            self._changes, self._change_bytes = [], 0
-        elif self.cursor.is_followed_by(update):
-            self._changes.append(change)
-            self._change_bytes += len(change)
-            if self._change_bytes > _MOST_WAITING_BYTES:
-                self._make_changes()
-        else:
+        if not update.HasField("change"):
+            self.model, self._rows = model_from_json(update.snapshot_json), {}
+        elif not self.cursor.is_followed_by(update):
             return False
-        self.cursor = Cursor(update.revision, update.stamp)
+        elif (change := update.change).records_json:
+            self.model.apply(change_from_update(update, self.model))
+        else:
+            if (rows := self._rows.get(keys := change.keys_json)) is None:
+                if len(self._rows) >= _MOST_KEPT_ROW_LISTS:
+                    self._rows.clear()
+                rows = self._rows[keys] = _rows(keys, self.model)
+            self.model.values[rows] = _values(change.after)
+            self.model.forget_poses()
+        self.cursor = cursor_after(update)
         return True
-
-    def _make_changes(self) -> None:
-        changes = decode(b"[%s]" % b",".join(self._changes), "a change")
-        values: dict[tuple[str, ...], Any] = {}
-        for change in changes:
-            values.update(zip(map(tuple, change["keys"]), change["after"], strict=True))
-        after = list(values.values())
-        whole = {
-            **changes[-1],
-            "version": max(change["version"] for change in changes),
-            "records": [pair for change in changes for pair in change["records"]],
-            "keys": values,
-            "before": after,  # This change is never reversed.
-            "after": after,
-        }
-        self._model.apply(native.change_from_data(whole, self._model))
-        self._changes, self._change_bytes = [], 0
 
 
 def model_of(linkage: object) -> Model:

@@ -11,6 +11,7 @@ from linkwright.linkage.edit import apply_edits
 from linkwright.linkage.rules import check_model
 from linkwright.local import from_model
 from linkwright_api import models
+from linkwright_api.v1.model_pb2 import ModelUpdate
 from linkwright_api.v1.team_service_pb2 import Claim
 from linkwright_services.model.reversal import InTheWayError, difference, reversal
 from linkwright_services.runtime.claims import Cover
@@ -131,10 +132,10 @@ def test_undo_under_later_work_is_as_if_the_step_had_never_been(seed):
             back = reversal(model, [mine], "undo")
         except (lw.InputError, InTheWayError):
             continue
-        later = models.change_to_json(theirs, model)
+        later = ModelUpdate(change=models.change_to_message(theirs, model))
         model.apply(back)
         check_model(model)
-        without.apply(models.change_from_json(later, without))
+        without.apply(models.change_from_update(later, without))
         assert native.are_equal(model, without)
         undone += 1
 

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dlinkwright_api/v1/model.proto\x12\x11linkwright_api.v1\"*\n\x0eModelReference\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\n\n\x02id\x18\x02 \x01(\t\"\x9c\x01\n\x0bWriteHeader\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12\x1e\n\x11\x65xpected_revision\x18\x03 \x01(\x04H\x00\x88\x01\x01\x12\x11\n\tundo_step\x18\x04 \x01(\tB\x14\n\x12_expected_revision\",\n\x04\x45\x64it\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x16\n\x0e\x61rguments_json\x18\x02 \x01(\t\"\xb2\x01\n\x0bModelUpdate\x12\x10\n\x08revision\x18\x01 \x01(\x04\x12\x17\n\rsnapshot_json\x18\x02 \x01(\x0cH\x00\x12\x15\n\x0b\x63hange_json\x18\x03 \x01(\x0cH\x00\x12\r\n\x05stamp\x18\x04 \x01(\x06\x12\x14\n\x0cparent_stamp\x18\x05 \x01(\x06\x12\x0e\n\x06\x61uthor\x18\x06 \x01(\t\x12\x12\n\nrequest_id\x18\x07 \x01(\t\x12\r\n\x05label\x18\x08 \x01(\tB\t\n\x07\x63ontent\"9\n\nConstraint\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x0f\n\x07\x65lement\x18\x02 \x01(\t\x12\x0c\n\x04name\x18\x03 \x01(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dlinkwright_api/v1/model.proto\x12\x11linkwright_api.v1\"*\n\x0eModelReference\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\n\n\x02id\x18\x02 \x01(\t\"\x9c\x01\n\x0bWriteHeader\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32!.linkwright_api.v1.ModelReference\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12\x1e\n\x11\x65xpected_revision\x18\x03 \x01(\x04H\x00\x88\x01\x01\x12\x11\n\tundo_step\x18\x04 \x01(\tB\x14\n\x12_expected_revision\",\n\x04\x45\x64it\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x16\n\x0e\x61rguments_json\x18\x02 \x01(\t\"P\n\x06\x43hange\x12\x14\n\x0crecords_json\x18\x01 \x01(\x0c\x12\x11\n\tkeys_json\x18\x02 \x01(\x0c\x12\x0e\n\x06\x62\x65\x66ore\x18\x03 \x01(\x0c\x12\r\n\x05\x61\x66ter\x18\x04 \x01(\x0c\"\xc8\x01\n\x0bModelUpdate\x12\x10\n\x08revision\x18\x01 \x01(\x04\x12\x17\n\rsnapshot_json\x18\x02 \x01(\x0cH\x00\x12+\n\x06\x63hange\x18\x03 \x01(\x0b\x32\x19.linkwright_api.v1.ChangeH\x00\x12\r\n\x05stamp\x18\x04 \x01(\x06\x12\x14\n\x0cparent_stamp\x18\x05 \x01(\x06\x12\x0e\n\x06\x61uthor\x18\x06 \x01(\t\x12\x12\n\nrequest_id\x18\x07 \x01(\t\x12\r\n\x05label\x18\x08 \x01(\tB\t\n\x07\x63ontent\"9\n\nConstraint\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x0f\n\x07\x65lement\x18\x02 \x01(\t\x12\x0c\n\x04name\x18\x03 \x01(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,8 +37,10 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_WRITEHEADER']._serialized_end=253
   _globals['_EDIT']._serialized_start=255
   _globals['_EDIT']._serialized_end=299
-  _globals['_MODELUPDATE']._serialized_start=302
-  _globals['_MODELUPDATE']._serialized_end=480
-  _globals['_CONSTRAINT']._serialized_start=482
-  _globals['_CONSTRAINT']._serialized_end=539
+  _globals['_CHANGE']._serialized_start=301
+  _globals['_CHANGE']._serialized_end=381
+  _globals['_MODELUPDATE']._serialized_start=384
+  _globals['_MODELUPDATE']._serialized_end=584
+  _globals['_CONSTRAINT']._serialized_start=586
+  _globals['_CONSTRAINT']._serialized_end=643
 # @@protoc_insertion_point(module_scope)

@@ -111,6 +111,42 @@ class Edit(_message.Message):
 Global___Edit: _TypeAlias = Edit  # noqa: Y015
 
 @_typing.final
+class Change(_message.Message):
+    """Records and values, each as it was and as it is."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECORDS_JSON_FIELD_NUMBER: _builtins.int
+    KEYS_JSON_FIELD_NUMBER: _builtins.int
+    BEFORE_FIELD_NUMBER: _builtins.int
+    AFTER_FIELD_NUMBER: _builtins.int
+    records_json: _builtins.bytes
+    """The records, if any differ: a JSON object whose `records` lists [table, before, after], each
+    record as in the native file of its `version`. Null stands for no record.
+    """
+    keys_json: _builtins.bytes
+    """A JSON list that names the values: ["link", name], ["joint", name] or [goal, element, name]."""
+    before: _builtins.bytes
+    """Six little-endian 64-bit floats for each key."""
+    after: _builtins.bytes
+    """Likewise."""
+    def __init__(
+        self,
+        *,
+        records_json: _builtins.bytes = ...,
+        keys_json: _builtins.bytes = ...,
+        before: _builtins.bytes = ...,
+        after: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after", b"after", "before", b"before", "keys_json", b"keys_json", "records_json", b"records_json"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Change: _TypeAlias = Change  # noqa: Y015
+
+@_typing.final
 class ModelUpdate(_message.Message):
     """Brings a copy of a model to a revision. Revisions count from 1, and none is skipped."""
 
@@ -118,7 +154,7 @@ class ModelUpdate(_message.Message):
 
     REVISION_FIELD_NUMBER: _builtins.int
     SNAPSHOT_JSON_FIELD_NUMBER: _builtins.int
-    CHANGE_JSON_FIELD_NUMBER: _builtins.int
+    CHANGE_FIELD_NUMBER: _builtins.int
     STAMP_FIELD_NUMBER: _builtins.int
     PARENT_STAMP_FIELD_NUMBER: _builtins.int
     AUTHOR_FIELD_NUMBER: _builtins.int
@@ -128,8 +164,6 @@ class ModelUpdate(_message.Message):
     """The revision of the copy after this update."""
     snapshot_json: _builtins.bytes
     """The whole model, as in the native JSON file. It replaces the copy."""
-    change_json: _builtins.bytes
-    """The records and values that differ from the revision before, each as it was and as it is."""
     stamp: _builtins.int
     """A random number that is this revision's own. If Redis loses revisions in a failover, their
     numbers are used again, and their stamps are not. Revision 1 has the stamp 0.
@@ -142,23 +176,27 @@ class ModelUpdate(_message.Message):
     """For a change: the request id in its WriteHeader."""
     label: _builtins.str
     """For a change: the edit's name, or "batch", "solve", "follow", "undo", "redo" or "restore"."""
+    @_builtins.property
+    def change(self) -> Global___Change:
+        """What differs from the revision before."""
+
     def __init__(
         self,
         *,
         revision: _builtins.int = ...,
         snapshot_json: _builtins.bytes = ...,
-        change_json: _builtins.bytes = ...,
+        change: Global___Change | None = ...,
         stamp: _builtins.int = ...,
         parent_stamp: _builtins.int = ...,
         author: _builtins.str = ...,
         request_id: _builtins.str = ...,
         label: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["change_json", b"change_json", "content", b"content", "snapshot_json", b"snapshot_json"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["change", b"change", "content", b"content", "snapshot_json", b"snapshot_json"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["author", b"author", "change_json", b"change_json", "content", b"content", "label", b"label", "parent_stamp", b"parent_stamp", "request_id", b"request_id", "revision", b"revision", "snapshot_json", b"snapshot_json", "stamp", b"stamp"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["author", b"author", "change", b"change", "content", b"content", "label", b"label", "parent_stamp", b"parent_stamp", "request_id", b"request_id", "revision", b"revision", "snapshot_json", b"snapshot_json", "stamp", b"stamp"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_content: _TypeAlias = _typing.Literal["snapshot_json", "change_json"]  # noqa: Y015
+    _WhichOneofReturnType_content: _TypeAlias = _typing.Literal["snapshot_json", "change"]  # noqa: Y015
     _WhichOneofArgType_content: _TypeAlias = _typing.Literal["content", b"content"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_content) -> _WhichOneofReturnType_content | None: ...
 

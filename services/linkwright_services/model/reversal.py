@@ -7,6 +7,8 @@ later work that left its records and values alone, or that has been undone itsel
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from linkwright.errors import LinkwrightError
 from linkwright.linkage.elements import Coupling, Goal, Header, Joint, Link, SubLinkage
 from linkwright.linkage.model import TABLES, Change, Model, Record, key_of, value_key
@@ -95,7 +97,10 @@ def _net_rows(model: Model, step: Sequence[Change]) -> dict[int, Six]:
     last: dict[int, Six] = {}
     disturbed, moved = set(), set()
     for change in step:
-        for row, before, after in zip(change.rows, change.before, change.after, strict=True):
+        columns = (
+            np.asarray(column).tolist() for column in (change.rows, change.before, change.after)
+        )
+        for row, before, after in zip(*columns, strict=True):
             first.setdefault(row, before)
             if _differ(last.get(row, before), before):
                 disturbed.add(row)

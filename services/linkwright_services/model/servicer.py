@@ -172,7 +172,7 @@ class Models(ModelServiceServicer):
 
         def work(model: Model) -> Done[Reversal]:
             logged = self._store.reversible(copy.reference, author, step)
-            changes = [models.change_from_json(update.change_json, model) for update in logged]
+            changes = [models.change_from_update(update, model) for update in logged]
             what = f"revision {logged[0].revision} ({logged[0].label})"
             try:
                 change = reversal(model, changes, step)
@@ -192,7 +192,7 @@ class Models(ModelServiceServicer):
         """Say who last did something with any of these elements."""
         latest = self._store.logged(reference, models.FIRST_REVISION, 2**62)
         for update in islice(latest, _MOST_REVISIONS_SEARCHED):
-            change = models.change_from_json(update.change_json, model)
+            change = models.change_from_update(update, model)
             if update.author != author and (shared := elements & mentions(change, model)):
                 return (
                     f"{update.author!r} has since used {described(sorted(shared))}, in revision "

@@ -11,7 +11,7 @@ from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 from linkwright.linkage.elements import Goal
 from linkwright.linkage.model import Change, Model
-from linkwright_api.models import Cursor, change_to_json
+from linkwright_api.models import Cursor, change_to_message
 from linkwright_api.v1.model_pb2 import ModelUpdate, WriteHeader
 from linkwright_api.v1.team_service_pb2 import AuditEntry
 from linkwright_services.runtime.caller import REQUEST_ID, caller
@@ -112,7 +112,7 @@ class Write(Generic[R]):
             end = Cursor(base.revision + 1, secrets.randbits(64))
             update = ModelUpdate(
                 revision=end.revision,
-                change_json=change_to_json(change, model),
+                change=change_to_message(change, model),
                 stamp=end.stamp,
                 parent_stamp=base.stamp,
                 author=self.author,
