@@ -3,6 +3,7 @@
 import json
 import pkgutil
 import signal
+import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -381,6 +382,11 @@ def replicas(system, *services):
             process.communicate()
 
 
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 def test_replicas_work_side_by_side_and_drain_on_sigterm(system, crew, name):
     services = SERVICES[:3]
     with replicas(system, *services) as (port, processes):
@@ -397,6 +403,7 @@ def test_replicas_work_side_by_side_and_drain_on_sigterm(system, crew, name):
         with (
             system.client("copilot", elsewhere=new) as client,
             system.client("chief", elsewhere=both) as either,
+            system.redis() as database,
             ThreadPoolExecutor(2) as pool,
         ):
             shared, watcher = client.open(name), either.open(name)
@@ -406,14 +413,17 @@ def test_replicas_work_side_by_side_and_drain_on_sigterm(system, crew, name):
             with crew.pilot.claim(joints=["HP1"]), pytest.raises(lw.ConflictError):
                 work(shared, 1)
 
-            running = iter(processes.values())
+            # The motion waits for its turn until the services are draining.
+            turn, running = key("turn", model_id(system, name)), iter(processes.values())
+            database.set(turn, "another writer")
 
             def end_all(done, total):
                 for process in running:
                     process.send_signal(signal.SIGTERM)
+                wait_until(lambda: not is_listening(port + 2))
+                database.delete(turn)
 
-            steps = [step / 1e5 for step in range(20_000)]
-            assert len(shared.follow(joints={"HP3": steps}, progress=end_all)) == len(steps)
+            assert len(shared.follow(joints={"HP3": [0.1, 0.2]}, progress=end_all)) == 2
             assert [process.wait() for process in processes.values()] == [0, 0, 0]
             assert next(updates)[:2] == (42, "follow")
             assert either.open(name).solve().status == "converged"
