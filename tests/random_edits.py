@@ -9,6 +9,7 @@ import numpy as np
 
 import linkwright as lw
 from linkwright.linkage.edit import EDITS
+from linkwright.modular.ports import PORTS
 
 COORDINATES = ("x", "y", "z", "rx", "ry", "rz")
 DISPOSITIONS = ("driving", "driven", "simultaneous")
@@ -21,6 +22,7 @@ NONSENSE = (
 )
 # Building outweighs removing, so that models grow.
 WEIGHTS = {"add_link": 5, "add_joint": 10, "encapsulate": 5, "abstract": 3, "set_positions": 3}
+WEIGHTS["attach_module"] = 3
 MOST_LINKS = 30
 UNDOES = {
     "unlock_joint": ("lock", "joint"),
@@ -88,6 +90,19 @@ class RandomEdits:
         }
         return arguments | self.special_arguments(edit, arguments)
 
+    def module_arguments(self, edit):
+        pick, links = self.random.choice, self.linkage._read().links.values()
+        modules = [link.name for link in links if link.module]
+        one, other = pick(modules or ["none"]), pick(modules or ["none"])
+        if edit == "detach_module":
+            return {"name": one}
+        ports = {"parent_port": str(pick(PORTS)), "port": str(pick(PORTS)), "at": None}
+        if edit == "connect_modules":
+            del ports["at"]
+            return ports | {"parent": one, "child": other, "joint": self.name()}
+        new = {"type": pick(("r1", "p1", "c2")), "joint": self.name()}
+        return new | ports | {"parent": one} if modules else new
+
     def special_arguments(self, edit, arguments):
         pick = self.random.choice
         if edit in UNDOES:
@@ -99,6 +114,8 @@ class RandomEdits:
         if edit == "add_contact":
             kind, size = pick((("point", None), ("soft", [0.1]), ("flat", [0.2, 0.1])))
             return {"kind": kind, "size": size}
+        if "module" in edit:
+            return self.module_arguments(edit)
         if edit == "split":
             return {"joint": self.name()}
         if edit == "attach":

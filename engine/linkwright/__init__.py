@@ -1,6 +1,7 @@
 """Operate robots with very many joints through a few virtual ones.
 
-What this module exports is the library's public surface. Its other submodules are internal.
+What this module exports is the library's public surface. So is what `linkwright.calibration`,
+`linkwright.dynamics` and `linkwright.modular` export. The other submodules are internal.
 """
 
 from linkwright import examples, parts

@@ -122,6 +122,10 @@ class LinkageInterface(ABC):
     prefer_midrange = _method(edits.aims.prefer_midrange)
     clear_preferences = _method(edits.aims.clear_preferences)
 
+    attach_module = _method(edits.modules.attach_module)
+    connect_modules = _method(edits.modules.connect_modules)
+    detach_module = _method(edits.modules.detach_module)
+
     encapsulate = _method(edits.sublinkages.encapsulate)
     dissolve = _method(edits.sublinkages.dissolve)
     set_disposition = _method(edits.sublinkages.set_disposition)

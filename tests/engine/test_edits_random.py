@@ -20,6 +20,7 @@ SEEDS = range(int(os.environ.get("LINKWRIGHT_TEST_SEEDS", "6")))
 STEPS = 600
 # Every other edit keeps all poses, positions and gaps.
 MAY_MOVE = {"make_tree", "restructure", "set_limits", "set_link_pose", "set_positions", "set_type"}
+MAY_MOVE.add("detach_module")  # It mends a loop that comes to hold a branch, as make_tree does.
 
 
 def through_json(data):
@@ -158,6 +159,9 @@ def test_nonsense_in_any_argument_is_refused_whole_or_makes_a_sound_model(name):
     start.set_aim("top", (1, 0, 0))
     start.set_mass("top", 1.0)
     start.add_shape("top", "sphere", [0.1], collision=True)
+    if "module" in name:
+        start.attach_module("first", "r1")
+        start.attach_module("second", "c1", "first", "+z+x", "-x+y")
     source = RandomEdits(start, seed=0)
     candidates = (source.arguments(name) for _ in range(2000))
     valid = next(each for each in candidates if is_accepted(start.copy(), name, each))

@@ -34,7 +34,7 @@ def load(
     srdf: PathLike | None = None,
     args: Mapping[str, str | float | bool] | None = None,
 ) -> Linkage:
-    """Read a URDF, xacro, MJCF or SDF file, or a model that `save` wrote.
+    """Read a URDF, xacro, MJCF or SDF file, an assembly of modules, or a model that `save` wrote.
 
     What the reader has to say is logged as warnings, and kept in the linkage's `notices`.
 
@@ -59,6 +59,12 @@ def load(
         is_xacro = file.suffix.lower() == ".xacro"
         if arguments and not is_xacro:
             raise InputError("args are for a file whose name ends in .xacro")
+        if file.suffix.lower() in (".yaml", ".yml"):
+            from linkwright.modular.assembly_file import read_assembly
+
+            if loops_file or srdf_file:
+                raise InputError("an assembly takes no loops or srdf file")
+            return from_model(read_assembly(file, notices, floating=floating)[1])
         if file.suffix.lower() == ".json" or text[:1000].lstrip().startswith("{"):
             if notices.said and UNKNOWN_CHARACTER in text:
                 raise InputError("the file's code page is unknown. Save it as UTF-8")

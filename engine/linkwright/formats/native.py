@@ -238,6 +238,7 @@ _READERS: dict[str, Reader] = {
     "lower": _bounds(-inf),
     "mass": _not_negative,
     "mesh": _optional(_text),
+    "module": _optional(_exactly(as_name, as_name)),
     "named_poses": _many(_exactly(as_name, _many(_exactly(as_name, _many(as_number))))),
     "never_collide": _many(_exactly(as_name, as_name)),
     "notices": _many(_text),

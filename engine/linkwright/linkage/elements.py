@@ -73,6 +73,7 @@ class Link(NamedTuple):
     virtual: bool = True
     inertial: Inertial | None = None
     shapes: tuple[Shape, ...] = ()
+    module: tuple[str, str] | None = None  # A modular robot's: its type, and a digest of that type.
 
 
 class Contact(NamedTuple):

@@ -26,7 +26,11 @@ FILE_KEYS = ("file", "floating", "loops", "srdf", "args")
 
 # The arguments that are positions of the edit's joint, and so may be in degrees or millimetres.
 _JOINT_VALUES = ("position", "limits", "rest", "offset")
+<<<<<<< ours
 _LENGTHS = ("curve", "centre", "point", "size", "radius", "margin", "distance", "own")
+=======
+_LENGTHS = ("curve", "centre", "length", "point", "size", "radius", "margin", "distance")
+>>>>>>> theirs
 
 Makers = Mapping[str, Callable[..., Linkage]]
 
@@ -77,6 +81,10 @@ def apply_edit(node: Node, robot: Linkage) -> None:
     for key, value in given.items():
         if kind_of(parameters[key]) == "part":
             arguments[key] = _linkage(value, key, "name", parts)
+        elif key == "catalog" and not value.is_null:
+            from linkwright.modular.catalogs import read_catalog
+
+            arguments[key] = read_catalog(value)
         elif key == "positions" and not value.is_null:
             arguments[key] = {
                 joint: read_position(position, joint, robot)

@@ -49,6 +49,7 @@ _BY_KIND: dict[Kind, Schema] = {
 }
 _CHOICES: dict[str, Schema] = {
     "type": {"enum": list(CATALOG)},
+    "catalog": {"type": ["string", "object"]},
     "disposition": {"enum": list(DISPOSITIONS)},
     "coordinates": _list_of({"enum": list(COORDINATES)}),
 }
@@ -124,6 +125,8 @@ def _arguments(function: Callable[..., Any], skip: int = 0) -> Schema:
     properties: Schema = {}
     for name, parameter in parameters.items():
         schema = _CHOICES.get(name) or _BY_KIND[kind_of(parameter)]
+        if (function.__name__, name) == ("attach_module", "type"):
+            schema = _ref("name")
         properties[name] = {
             "anyOf": [schema, {"type": "null"}] if is_optional(parameter) else [schema]
         }
