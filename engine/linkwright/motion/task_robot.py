@@ -26,11 +26,7 @@ FILE_KEYS = ("file", "floating", "loops", "srdf", "args")
 
 # The arguments that are positions of the edit's joint, and so may be in degrees or millimetres.
 _JOINT_VALUES = ("position", "limits", "rest", "offset")
-<<<<<<< ours
-_LENGTHS = ("curve", "centre", "point", "size", "radius", "margin", "distance", "own")
-=======
-_LENGTHS = ("curve", "centre", "length", "point", "size", "radius", "margin", "distance")
->>>>>>> theirs
+_LENGTHS = ("curve", "centre", "length", "point", "size", "radius", "margin", "distance", "own")
 
 Makers = Mapping[str, Callable[..., Linkage]]
 
