@@ -65,7 +65,7 @@ def inflict(fault, rig, work, chance):
     work.wait_for(*EDITORS, "auto", "pilots", "campaign")
 
 
-def soak(folder, rounds, seed, *, with_ray=True, say=print):
+def soak(folder, rounds, seed, *, with_ray=True):
     """Inflict each round's faults. Return the violations, and counts of the work done."""
     chance, counts, kept, grants = random.Random(seed), Counter(), {}, []
     with Rig(folder, with_ray=with_ray) as rig:
@@ -78,7 +78,9 @@ def soak(folder, rounds, seed, *, with_ray=True, say=print):
                 start = time.monotonic()
                 inflict(fault, rig, work, chance)
                 counts["faults"] += 1
-                say(f"{counts['faults']:4} {fault:18} {time.monotonic() - start:5.1f} s")
+                print(
+                    f"{counts['faults']:4} {fault:18} {time.monotonic() - start:5.1f} s", flush=True
+                )
                 if work.history.surprises:
                     break
             if with_ray and faults is rounds[-1]:
@@ -123,8 +125,10 @@ def main():
     parser.add_argument("--faults", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--only", nargs="+", choices=FAULTS, default=FAULTS, metavar="FAULT")
+    parser.add_argument("--no-ray", action="store_true", help="leave out Ray, and its faults")
     flags = parser.parse_args()
-    chance, kinds = random.Random(flags.seed), flags.only
+    chance = random.Random(flags.seed)
+    kinds = [fault for fault in flags.only if not (flags.no_ray and "ray" in fault)]
     rounds = [
         chance.sample(kinds, min(len(kinds), flags.faults - done))
         for done in range(0, flags.faults, len(kinds))
@@ -132,9 +136,7 @@ def main():
     folder = Path(tempfile.mkdtemp(prefix="linkwright-soak-"))
     print(f"The logs are in {folder}/containers, and stay there if the soak fails.")
     try:
-        problems, counts = soak(
-            folder, rounds, flags.seed, say=lambda line: print(line, flush=True)
-        )
+        problems, counts = soak(folder, rounds, flags.seed, with_ray=not flags.no_ray)
     except pytest.skip.Exception as reason:
         problems, counts = [f"the soak cannot run here: {reason}"], {}
     for what, number in counts.items():
