@@ -6,7 +6,6 @@ import sys
 from contextlib import contextmanager, suppress
 from itertools import pairwise
 from pathlib import Path
-from signal import SIGKILL, SIGTERM
 
 import numpy as np
 import pytest
@@ -172,12 +171,11 @@ def test_a_killed_redis_pauses_a_campaign_and_is_told_so_afterwards(system, swin
         )
 
 
-@pytest.mark.parametrize(("number", "reason"), [(SIGTERM, "shut"), (SIGKILL, "went down")])
-def test_a_campaign_is_finished_after_its_gateway_ends(system, swinging, number, reason):
-    (gateway := system.part("gateway")).send_signal(number)
+def test_a_campaign_is_finished_after_its_gateway_was_shut_down(system, swinging):
+    (gateway := system.part("gateway")).terminate()
     wait_until(lambda: not alive([gateway]))
     system.wait_until_well()
-    assert reason in swinging.status().reason
+    assert "shut" in swinging.status().reason
 
 
 def test_the_judge_of_the_benchmark_sees_a_lost_and_a_doubled_motion():

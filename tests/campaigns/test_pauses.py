@@ -131,7 +131,7 @@ def test_planted_feet_stay_put_in_an_approach_and_on_the_way_back_to_a_start(cli
     (tmp_path / "lean.yaml").write_text(yaml.dump(task))
     lean = {"task": "lean.yaml", "approach": True}
     robot = client.add_simulated_robot(new_name(), standing)
-    steps = [lean, lean | {"speed": 0.01}]
+    steps = [lean, lean | {"seconds": 100}]
     campaign = client.start_campaign(write(tmp_path, steps), robot.name, speedup=10)
     wait_until(lambda: campaign.status().motions_done == 3 and robot.status().base[0] > 0.001)
     campaign.pause()
