@@ -137,8 +137,9 @@ class Channel:
 
 
 def _answers(channel: grpc.Channel) -> bool:
+    check: Any = channel.unary_unary("/grpc.health.v1.Health/Check")
     try:
-        channel.unary_unary("/grpc.health.v1.Health/Check")(b"", timeout=_PROBE_SECONDS)
+        check(b"", timeout=_PROBE_SECONDS)
     except grpc.RpcError:
         return False
     return True

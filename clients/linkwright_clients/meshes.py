@@ -6,7 +6,7 @@ import stat
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
-from linkwright.errors import InputError
+from linkwright.errors import FileError, InputError
 from linkwright.formats.text import listed
 from linkwright.linkage.model import Model
 from linkwright_api import fragments
@@ -48,6 +48,8 @@ def send_meshes(service: Endpoint[ModelServiceStub], model: Model) -> dict[str, 
         request = pb.FindMeshesRequest(sha256s=files)
         for digest in service.call(service.stub.FindMeshes, request).missing:
             content = _read(files[digest])
+            if content is None or hashlib.sha256(content).hexdigest() != digest:
+                raise FileError("it changed while it was being sent", files[digest])
             service.call(service.stub.PutMesh, fragments.split(pb.PutMeshRequest(content=content)))
     return digests
 

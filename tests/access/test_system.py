@@ -129,6 +129,16 @@ def test_revocation_ends_open_streams_and_no_log_holds_a_token(system, clients, 
     assert not any(secret[3:] in logs for secret in (token, *system.tokens.values()))
 
 
+def test_viewer_stops_robots_with_redis_frozen_and_the_stop_is_logged_later(system, clients):
+    with system.frozen("redis", "model"):
+        with connect(system.address, ca=system.ca) as stranger, pytest.raises(AccessError):
+            stranger.stop()
+        clients.observer.stop()
+    [entry] = wait_until(lambda: clients.chief.audit_log(operator="observer"))
+    assert "stop" in entry.action
+    clients.chief.release()
+
+
 # Claims.
 
 

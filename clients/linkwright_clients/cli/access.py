@@ -7,6 +7,7 @@ from typer import Argument, Option, Typer
 
 from linkwright_api import data_folder
 from linkwright_clients.cli.app import DEFAULT_SERVER, Server, app, command, guarded
+from linkwright_clients.tables import print_table
 from linkwright_clients.terminal import say
 
 operators = Typer(help="Add, list and revoke operators. A running system follows at once.")
@@ -54,7 +55,6 @@ def add(
 def list_operators(folder: Folder = _DEFAULT_FOLDER, file: OperatorsFile = None) -> None:
     """Print each operator's name and role, and when they were added."""
     from linkwright_api.operators import read_operators
-    from linkwright_clients.commands.team import print_table
 
     path = file or folder / data_folder.OPERATORS
     if path.exists():
@@ -95,7 +95,6 @@ def certificates(
 def whoami(server: Server = DEFAULT_SERVER) -> None:
     """Print the name and role that go with LINKWRIGHT_TOKEN."""
     from linkwright_clients.client import connect_from_environment
-    from linkwright_clients.commands.team import print_table
 
     with connect_from_environment(server) as client:
         print_table([client.whoami()])

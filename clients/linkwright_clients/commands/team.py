@@ -3,7 +3,7 @@
 import json
 import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 
@@ -13,21 +13,11 @@ from linkwright_clients.access_calls import AuditEntry
 from linkwright_clients.client import connect_from_environment
 from linkwright_clients.seat import ClaimInfo
 from linkwright_clients.shared_linkage import SharedLinkage
-from linkwright_clients.terminal import printable, say
+from linkwright_clients.tables import print_table
+from linkwright_clients.terminal import say
 
 _SECONDS_IN = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
-_WIDEST_PADDING = 40
 _CHECK_SECONDS = 0.2
-
-
-def print_table(rows: Sequence[Sequence[str]], if_empty: str = "") -> None:
-    """Print aligned columns. No text in a cell can start a line or act on the terminal."""
-    cells = [[printable(cell).replace("\n", "\\n") for cell in row] for row in rows]
-    widths = [min(max(map(len, column)), _WIDEST_PADDING) for column in zip(*cells, strict=True)]
-    for row in cells:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
-    if not rows:
-        say(if_empty)
 
 
 @contextmanager

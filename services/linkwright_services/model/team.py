@@ -9,6 +9,7 @@ from linkwright.errors import InputError
 from linkwright.linkage.model import Model
 from linkwright_api import fragments
 from linkwright_api.v1 import team_service_pb2 as pb
+from linkwright_api.v1.access_pb2 import Role
 from linkwright_api.v1.team_service_pb2_grpc import TeamServiceServicer
 from linkwright_services.runtime import audit
 from linkwright_services.runtime.caller import caller
@@ -30,7 +31,8 @@ class Team(TeamServiceServicer):
     def GetCaller(
         self, request: pb.GetCallerRequest, context: grpc.ServicerContext
     ) -> pb.GetCallerResponse:
-        return pb.GetCallerResponse(name=caller().name, role=f"ROLE_{caller().role.upper()}")
+        name, role = caller()
+        return pb.GetCallerResponse(name=name, role=Role.Value(f"ROLE_{role.upper()}"))
 
     def Attend(self, request: pb.AttendRequest, context: grpc.ServicerContext) -> pb.AttendResponse:
         model = self._store.find(request.model).reference
