@@ -98,7 +98,7 @@ class Robot:
         return Verdict(
             sum(verdict.duration for verdict in verdicts),
             (max(v.gap[0] for v in verdicts), max(v.gap[1] for v in verdicts)),
-            tuple(note for verdict in verdicts for note in verdict.notes),
+            tuple(dict.fromkeys(note for verdict in verdicts for note in verdict.notes)),
         )
 
     def start(

@@ -154,6 +154,13 @@ def test_balance_is_checked_where_the_model_asks(start_rig):
         rig.start(path, model=wary)
 
 
+def test_effort_is_checked(start_rig):
+    (linkage := arm()).set_mass("lower", 2.0)
+    linkage.set_motor_limits("slide", effort=21.0)  # Enough to hold it, but not at 1 m/s² more.
+    with pytest.raises(lw.MotionError, match=r"'slide' would need 21\.62 N"):
+        start_rig(spec("arm", linkage)).start(line((0, 1)))
+
+
 def test_coupling_is_checked(start_rig):
     (linkage := arm()).couple("slide", {"shoulder": 0.5})
     rig = start_rig(spec("geared", linkage))

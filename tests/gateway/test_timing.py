@@ -56,7 +56,7 @@ def test_motion_keeps_to_every_limit_and_meets_every_waypoint(seed):
 @pytest.mark.parametrize("steps", [1, 7, 500])
 def test_straight_move_takes_the_least_possible_time(steps):
     path = path_through(np.linspace([0, 0, 0], [0, 2, 0], steps + 1))
-    assert path.duration == pytest.approx(2 / 1.0 + 1.0 / 2.0, abs=1e-3)  # toppra has a grid.
+    assert path.duration == pytest.approx(2 / 1.0 + 1.0 / 2.0, abs=1e-4)  # toppra has a grid.
 
 
 def test_steps_that_move_nothing_are_short_pauses():
@@ -76,7 +76,7 @@ def test_one_row_takes_no_time_and_none_is_refused():
 def test_base_alone_is_timed_and_turns_the_short_way():
     base = np.array([[0, 0, 0, 0, 0, 0, 1], [1, 0, 0, 0, 0, -np.sin(0.2), -np.cos(0.2)]])
     path = TimedPath(Trajectory([], np.zeros((2, 0)), base), {})
-    assert path.duration == pytest.approx(1 / 0.5 + 0.5 / 1.0, abs=1e-3)
+    assert path.duration == pytest.approx(1 / 0.5 + 0.5 / 1.0, abs=1e-4)
     middle = path.sample(np.array([path.duration / 2])).base[0]
     np.testing.assert_allclose(middle, [0.5, 0, 0, 0, 0, np.sin(0.1), np.cos(0.1)], atol=1e-9)
 

@@ -27,8 +27,8 @@ PAUSE_SECONDS = 0.01  # What a step that moves nothing takes.
 _SHORTEST_CHORD = 1e-12
 _LIMIT_SLACK = 1e-9  # Rounding in a joint that rides its limit must not stop the motion.
 _SHARPEST_TURN = radians(30)  # The motion comes to rest at a sharper corner.
-_STAGE_SECONDS = 0.02  # At top speed.
-_MOST_ADDED_STAGES = 5000
+_STAGE_SECONDS = (0.002, 0.02)  # The shortest and the longest, at top speed.
+_USUAL_STAGES, _MOST_ADDED_STAGES = 200, 5000
 _VALUES_AT_ONCE = 100_000
 
 # A quaternion changes at half the rate of its rotation.
@@ -160,7 +160,8 @@ class TimedPath:
 
     def _pace(self, passes: np.ndarray, moves: np.ndarray) -> None:
         seconds = self._lengths * (np.abs(self._directions) / self.speeds).max(axis=1, initial=0.0)
-        grain = max(_STAGE_SECONDS, seconds.sum() / _MOST_ADDED_STAGES)
+        fine = np.clip(seconds.sum() / _USUAL_STAGES, *_STAGE_SECONDS)
+        grain = max(fine, seconds.sum() / _MOST_ADDED_STAGES)
         # An even number, so that a step from rest to rest can turn from push to brake half way.
         least = np.where(passes[:-1] & passes[1:] & (len(moves) > _MOST_ADDED_STAGES), 1, 2)
         self._pieces = np.where(moves, least * np.ceil(seconds / grain / least), 1).astype(np.intp)

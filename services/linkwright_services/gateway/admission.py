@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from linkwright.checks import Floats, as_array
+from linkwright.dynamics.efforts import EffortCheck
 from linkwright.errors import InputError, MotionError, unknown_name
 from linkwright.linkage.model import Model
 from linkwright.motion.columns import columns_of
@@ -73,6 +74,7 @@ class Rules:
         self.names = list(limits)
         self._columns = {name: column for column, name in enumerate(self.names)}
         self._own = Closures(model, self.names, False, is_built_in)
+        self._efforts = EffortCheck(model)
         self.body_checks(None)  # A model that asks for what it cannot have is refused now.
 
     def column(self, joint: str) -> int:
@@ -119,6 +121,8 @@ class Rules:
             check.check(trajectory)
             _check_curve(check, path, points, self.names)
         _check_samples(path)
+        if note := self._efforts.check(self.names, path, model):
+            notes = [*notes, note]
         return Admitted(self.names, path, Verdict(path.duration, gap, tuple(notes)), by_column)
 
     def in_order(self, trajectory: Trajectory) -> Trajectory:
@@ -182,7 +186,9 @@ class Rules:
         if np.abs(first - origin).max(initial=0.0) <= _SAME_PLACE:
             return None
         base = None if start.base is None else start.base[[0, 0]]
-        return TimedPath(Trajectory(self.names, np.array([origin, first]), base), self.limits)
+        path = TimedPath(Trajectory(self.names, np.array([origin, first]), base), self.limits)
+        self._efforts.check(self.names, path)
+        return path
 
     def _order(self, columns: list[str], what: str) -> list[int]:
         for name, count in Counter(columns).items():
