@@ -13,6 +13,7 @@ from linkwright.errors import InputError, MotionError, ServiceError
 from linkwright_clients.campaigns.campaign import Campaign, CampaignStatus, CampaignVerdict
 from linkwright_clients.campaigns.words import facts, log_line, moment, span
 from linkwright_clients.commands.files import check_writable
+from linkwright_clients.tables import print_table
 from linkwright_clients.terminal import counted, printable, say
 
 _LOG_LINES = 10
@@ -95,14 +96,6 @@ def report(campaign: Campaign, out: Path) -> None:
     check_writable(out, [".html", ".htm"])
     campaign.write_report(out)
     say(f"wrote {out}")
-
-
-def print_table(rows: Sequence[Sequence[str]]) -> None:
-    """Print text in aligned columns."""
-    cells = [[printable(cell).replace("\n", " ") for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
 def _state(status: CampaignStatus) -> str:

@@ -9,9 +9,9 @@ from linkwright_api.campaigns import FINAL_STATES
 from linkwright_clients.campaigns.recordings import list_files, reported_positions
 from linkwright_clients.campaigns.words import moment
 from linkwright_clients.client import Client
-from linkwright_clients.commands.campaigns import print_table
 from linkwright_clients.commands.files import check_trajectory_file, check_writable
 from linkwright_clients.commands.solve import write_rows
+from linkwright_clients.tables import print_table
 from linkwright_clients.terminal import say
 
 
