@@ -16,7 +16,8 @@ from wholebody_robots import X, Y, Z, grow, place, tripod, walker
 def test_a_walker_s_forces_and_torques_are_in_equilibrium_by_pinocchio(seed):
     random, robot = np.random.default_rng(seed), walker()
     robot.set_link_target(
-        "Body", lw.Pose(random.uniform(-0.1, 0.1, 3) + (0, 0, 1.7), random.uniform(-0.1, 0.1, 3))
+        "Body",
+        lw.Pose(random.uniform(-0.1, 0.1, 3) + np.array([0, 0, 1.7]), random.uniform(-0.1, 0.1, 3)),
     )
     robot.solve(tolerance=1e-10)
     stance, load = robot.stance(), random.uniform(-100, 100, 3)

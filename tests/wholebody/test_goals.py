@@ -128,7 +128,7 @@ def test_whole_robots_keep_their_rates_and_come_to_rest(scene):
     else:
         robot = walker()
         robot.keep_balance(0.7)
-        goals = {"tip": place(robot, "tip") + (1.2, 0.7, 1.0)}
+        goals = {"tip": place(robot, "tip") + np.array([1.2, 0.7, 1.0])}
     robot.limit_rates(0.05, speed=0.75, acceleration=1.5)
     start = robot.copy().reach().path.positions
     path = robot.follow(links={link: [goal] * 90 for link, goal in goals.items()})

@@ -60,7 +60,9 @@ def test_an_arm_at_full_stretch_does_not_stop_the_other():
     robot.set_link_target("left", (3, 2, 1))
     first = robot.copy()
     alone = first.solve().unmet[0].distance
-    robot.set_link_target("right", place(first, "right0") + (0, -0.4, -0.3), sub_priority=1)
+    robot.set_link_target(
+        "right", place(first, "right0") + np.array([0, -0.4, -0.3]), sub_priority=1
+    )
     (unmet,) = robot.solve().unmet
     assert (unmet.name, unmet.distance) == ("left", approx(alone, abs=1e-4))
 
@@ -71,7 +73,7 @@ def test_no_random_target_makes_a_walker_unsafe(seed):
     home = place(robot, "tip")
     robot.add_obstacle("floor", "plane", (9, 9), lw.Pose((0, 0, -0.2)))
     robot.add_obstacle(
-        "rock", "box", (0.5, 0.7, 1.0), lw.Pose(home + (1.1, 0.6, 0.3), (0, 0, seed))
+        "rock", "box", (0.5, 0.7, 1.0), lw.Pose(home + np.array([1.1, 0.6, 0.3]), (0, 0, seed))
     )
     robot.keep_balance(0.5)
     robot.keep_clearance(0.05)
@@ -88,7 +90,7 @@ def test_no_random_target_makes_a_walker_unsafe(seed):
 def test_postures_and_priorities_end_where_the_plain_solver_ends():
     plain = walker()
     plain.set_posture()
-    plain.set_link_target("tip", place(plain, "tip") + (0.3, 0.1, 0.4))
+    plain.set_link_target("tip", place(plain, "tip") + np.array([0.3, 0.1, 0.4]))
     plain.set_link_target("Body", (0.1, 0, 1.7), sub_priority=1)
     guarded = plain.copy()
     guarded.keep_balance(0.1)
@@ -203,7 +205,9 @@ def test_a_start_off_balance_recovers():
 
 def test_a_start_in_collision_recovers():
     robot = solid_arms()
-    robot.add_obstacle("ball", "sphere", [0.1], lw.Pose(place(robot, "left") + (0.05, 0, 0)))
+    robot.add_obstacle(
+        "ball", "sphere", [0.1], lw.Pose(place(robot, "left") + np.array([0.05, 0, 0]))
+    )
     assert robot.stance().nearest(1)[0].distance < 0
     assert robot.solve().status == "converged"
     assert robot.stance().nearest(1)[0].distance >= 0.02

@@ -1,4 +1,4 @@
-"""The guide's task files, confirmed by Pinocchio on its own reading of the robots, and by MuJoCo."""
+"""The guide's task files, confirmed by Pinocchio and by MuJoCo."""
 
 import re
 
@@ -100,8 +100,8 @@ def test_athlete_reaches_past_a_post_with_its_margin_kept(athlete):
     assert replay.closest(has("post"), 0.15)
 
     def is_own(a, b):
-        return "post" not in (a.name, b.name) and not (
-            a.parentJoint == replay.model.parents[b.parentJoint]
+        return (
+            "post" not in (a.name, b.name) and a.parentJoint != replay.model.parents[b.parentJoint]
         )
 
     assert not replay.closest(is_own, 0.02)

@@ -60,7 +60,7 @@ def check_abstraction(linkage: Linkage, name: str, samples: int, seed: int) -> A
     drawn = random.uniform(ranges[:, 0], ranges[:, 1], (count - len(corners), len(axes)))
     points = [*corners, *drawn.tolist()]
 
-    for key in [key for key in model.goals if key.kind in ("target", "posture")]:
+    for key in [key for key in model.goals if key.kind in ("target", "aim", "posture")]:
         model.drop(model.goals[key])
     linkage.solve()
     start = [model.read(("joint", joint.name))[index] for joint, index in axes]

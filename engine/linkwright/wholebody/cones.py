@@ -94,7 +94,7 @@ def supported_region(touches: Sequence[Touch], up: Floats) -> Floats:
     """Return the corners, shape (n, 3), of the polygon over which these can balance.
 
     On a slope that is not the hull of the contacts. Each corner is the farthest that an LP can take
-    the centre of mass in some direction, so the polygon is never too large (Bretl and Lall's method).
+    the centre of mass in some direction, so the polygon is never too large.
     Where the contacts slip whatever is done, it has no corners.
     """
     from scipy.optimize import linprog

@@ -26,7 +26,8 @@ from linkwright.wholebody import blame, pace
 from linkwright.wholebody.guard import Guard
 from linkwright.wholebody.kernel.structs import SLACK
 from linkwright.wholebody.rig import Rig
-from linkwright.wholebody.search import ROUNDING, Search
+from linkwright.wholebody.search import Search
+from linkwright.wholebody.walk import ROUNDING
 
 _SECONDS_A_STEP = 3e-4
 _STEPS_A_REPORT = 16

@@ -19,22 +19,14 @@ from linkwright.errors import InputError, MotionError, RuleError
 from linkwright.linkage.edits.guards import require_mass
 from linkwright.linkage.model import Model
 from linkwright.spatial.pose import Numbers
-from linkwright.spatial.rotation import ORIGIN, Vector
+from linkwright.spatial.rotation import ORIGIN
 from linkwright.wholebody import statics
 from linkwright.wholebody.arguments import as_bases, as_vector, as_weights, as_wrench
 from linkwright.wholebody.cones import both_halves, stacked_cones
-from linkwright.wholebody.kernel.structs import EARLIER
-from linkwright.wholebody.mechanics import LOCK, RANK_CUTOFF, Mechanics
+from linkwright.wholebody.mechanics import RANK_CUTOFF, Mechanics
+from linkwright.wholebody.nearness import NearPair, nearest_pairs
 from linkwright.wholebody.rates import Rows, Wish, best_rates, limits_of
 from linkwright.wholebody.statics import Equilibrium, Push, Statics
-
-
-class NearPair(NamedTuple):
-    """Two links, their distance in metres (negative if they overlap), and their nearest points."""
-
-    links: tuple[str, str]
-    distance: float
-    points: tuple[Vector, Vector]
 
 
 class StanceProperties(NamedTuple):
@@ -97,23 +89,7 @@ class Stance:
     def nearest(self, count: int = 5, within: float = 1.0) -> list[NearPair]:
         """List the nearest pairs of links, up to `within` metres apart, that clearance counts."""
         count, within = as_count(count, "count"), as_number(within, "within", least=0.0)
-        found: dict[frozenset[str], NearPair] = {}
-        with LOCK:
-            survey = self._mechanics.survey(self._model.header.clearance or 0.0)
-            rig = survey.look(self._model.values, within)
-            pairs, poses = rig.tables["pairs"], rig.tables["solids"]["pose"][:, :, :3]
-            near = np.flatnonzero(pairs["is_watched"] * (pairs["distance"] <= within))
-            for index in near[np.argsort(pairs["distance"][near])].tolist():
-                pair, witness = pairs[index], rig.tables["witnesses"][index * (EARLIER + 1)]
-                a, b = (rig.guard.solid_links[pair[end]] for end in "ab")
-                if len(found) == count:
-                    break
-                p, q = (np.append(witness[f"point_{end}"], 1) @ poses[pair[end]] for end in "ab")
-                points = (tuple(p.tolist()), tuple(q.tolist()))
-                found.setdefault(
-                    frozenset((a, b)), NearPair((a, b), float(pair["distance"]), points)
-                )
-        return list(found.values())
+        return nearest_pairs(self._mechanics, count, within)
 
     def forces(
         self, loads: Mapping[str, Numbers] | None = None, *, efforts: bool = True
