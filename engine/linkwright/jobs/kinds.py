@@ -9,7 +9,9 @@ from linkwright.jobs.plain import Plain
 from linkwright.solve.options import Cancel
 
 # MODULE:CLASS of each kind's `Work`. A module is imported when its kind is first used.
-KINDS: dict[str, str] = {}
+KINDS = {
+    "design": "linkwright.modular.design_work:DesignWork",
+}
 
 
 class Round(NamedTuple):
