@@ -157,7 +157,10 @@ class Container:
         return subprocess.run(self.command(words), capture_output=True, text=True, timeout=200)
 
     def is_healthy(self):
-        assert self.process.poll() is None, f"{self.name} ended:\n{self.log.read_text()[-3000:]}"
+        if self.name.startswith("ray-") and "timed out during startup" in self._last_words():
+            self.kill()  # Ray's own deadline is short for a busy machine. Docker would try again.
+            self.start()
+        assert self.process.poll() is None, f"{self.name} ended:\n{self._last_words()}"
         test = self.service["healthcheck"]["test"]
         return (
             self.run(*(["sh", "-c", test] if isinstance(test, str) else test[1:])).returncode == 0
@@ -190,6 +193,9 @@ class Container:
         return self.host.command(
             ["unshare", "--mount", "--propagation=private", "sh", "-c", script]
         )
+
+    def _last_words(self):
+        return "" if self.process.poll() is None else self.log.read_text()[-3000:]
 
     def _mount(self, source, inside, mode):
         point = self._root / str(inside).lstrip("/")

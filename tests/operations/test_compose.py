@@ -18,6 +18,8 @@ from linkwright_clients import connect
 from operations.containers import ROOT, Deployment, compose_config, image, require
 from services.running import wait_until
 
+pytestmark = pytest.mark.timeout(900)  # The first test starts a dozen containers.
+
 TASK = ROOT / "examples/hexapod-trench.yaml"
 RULES = yaml.safe_load((ROOT / "deploy/prometheus/alerts.yml").read_text())["groups"][0]["rules"]
 DASHBOARD = json.loads((ROOT / "deploy/grafana/dashboards/linkwright.json").read_text())
@@ -54,6 +56,7 @@ def deployment(tmp_path_factory):
         services["prometheus"]["command"].append("--web.listen-address=127.0.0.1:9090")
 
     with Deployment(tmp_path_factory.mktemp("compose"), change=change) as deployment:
+        deployment.up(*LISTENERS, "redis", "prometheus")  # No service needs Ray to be well.
         deployment.up()
         deployment.token = deployment.add_operator("pilot", "admin")
         wait_until(lambda: "ray_workers 2.0" in metrics_of(deployment, "solve"), 180, pause=1)

@@ -21,7 +21,7 @@ BODIES = {
 
 
 @contextmanager
-def kept(folder, *bodies, frozen_seconds=600):
+def kept(folder, *bodies, frozen_seconds=600, tries=1):
     """Keep a process that is each of `bodies` in turn, and then always the last."""
     waiting, environment = list(bodies), {"PYTHONPATH": str(folder), "PYTHONUNBUFFERED": "1"}
     lifeline = "threading.Thread(target=lambda: (os.read(0, 1), os._exit(0)), daemon=True).start()"
@@ -32,7 +32,7 @@ def kept(folder, *bodies, frozen_seconds=600):
         body = waiting.pop(0) if len(waiting) > 1 else waiting[0]
         return Child("the part", body, [], folder / "log", environment)
 
-    keeper = Keeper(start, frozen_seconds)
+    keeper = Keeper(start, frozen_seconds, tries=tries)
     try:
         wait_until(lambda: keeper.announcement or keeper.failure)
         yield keeper
@@ -41,11 +41,13 @@ def kept(folder, *bodies, frozen_seconds=600):
         keeper.wait()
 
 
-def test_a_first_start_that_fails_is_final_and_gives_the_cause(tmp_path):
+def test_a_first_start_that_fails_is_final_unless_it_has_tries_and_gives_the_cause(tmp_path):
     with kept(tmp_path, "refusing", "well") as keeper:
         assert isinstance(keeper.failure, lw.InputError)
         assert str(keeper.failure) == "the part did not start: the robots file is wrong"
     assert keeper.announcement is None
+    with kept(tmp_path, "refusing", "well", tries=2) as keeper:
+        assert keeper.announcement and not keeper.failure
 
 
 def test_a_later_start_that_fails_is_tried_again_and_told_once(tmp_path, caplog):

@@ -24,6 +24,7 @@ class Keeper:
         start: Starts the process.
         frozen_seconds: How long it may neither answer nor compute.
         after: The keeper of a process that must have been ready once before this one starts.
+        tries: How often the first start is tried.
 
     Attributes:
         announcement: What the latest process to get ready said.
@@ -31,11 +32,16 @@ class Keeper:
     """
 
     def __init__(
-        self, start: Callable[[], Process], frozen_seconds: float, after: "Keeper | None" = None
+        self,
+        start: Callable[[], Process],
+        frozen_seconds: float,
+        after: "Keeper | None" = None,
+        tries: int = 1,
     ) -> None:
         self.announcement: str | None = None
         self.failure: LinkwrightError | None = None
         self._start, self._frozen_seconds, self._after = start, frozen_seconds, after
+        self._tries = tries
         self._stop, self._renew = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._keep, daemon=True)
         self._thread.start()
@@ -63,7 +69,7 @@ class Keeper:
                 self._run()
                 failures, complaint = 0, ""
             except (LinkwrightError, OSError) as error:
-                if self.announcement is None:
+                if self.announcement is None and failures + 1 >= self._tries:
                     self.failure = ServiceError(str(error)) if isinstance(error, OSError) else error
                     return
                 if complaint != (complaint := str(error)):

@@ -87,7 +87,7 @@ def last_message(log: Path) -> str:
         return ""
     with suppress(ValueError, KeyError, TypeError):
         return str(json.loads(line)["message"])
-    return line
+    return re.sub(r"^(error|linkwright\.errors\.\w+): ", "", line)
 
 
 def trim(log: Path, largest: int = LARGEST_LOG_BYTES) -> None:

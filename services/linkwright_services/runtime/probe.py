@@ -71,7 +71,9 @@ def _is_well(arguments: list[str]) -> bool:
         case ["web", address]:
             return page_answers(address, has_tls=bool(authority))
         case ["ray-node"]:
-            sockets = Path(tempfile.gettempdir()).glob("lw-*/session_latest/sockets/raylet*")
+            # Ray writes this file once the node has joined, well after its socket listens.
+            joined = Path(tempfile.gettempdir()).glob("lw-*/ray_current_cluster")
+            sockets = [s for j in joined for s in j.parent.glob("session_latest/sockets/raylet*")]
             return any(socket_listens(str(path)) for path in sockets)
     sys.exit(__doc__)
 

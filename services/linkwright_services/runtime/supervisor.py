@@ -38,6 +38,7 @@ from linkwright_services.runtime.settings import (
 )
 
 _CHECK_SECONDS = 1.0
+_TRIES_OF_RAY = 3  # On a busy machine, its processes can miss their own deadlines to start.
 
 
 class Supervisor:
@@ -53,7 +54,7 @@ class Supervisor:
             lock.note(redis=self._settings.redis)
             self._keepers["redis"] = Keeper(self._start_redis, patience)
         if "solve" in services and not (settings.no_ray or settings.ray_address):
-            self._keepers["ray"] = Keeper(self._start_ray, patience)
+            self._keepers["ray"] = Keeper(self._start_ray, patience, tries=_TRIES_OF_RAY)
         for service in services:
             after = self._keepers.get("ray") if service == "solve" else None
             self._keepers[service] = Keeper(partial(self._start_service, service), patience, after)
