@@ -64,6 +64,12 @@ def test_a_mesh_that_cannot_be_read_is_named(tmp_path, name, content, message):
         lw.load(tmp_path / "r.urdf").keep_clearance()
 
 
+def test_without_coal_the_message_says_what_to_install(monkeypatch):
+    monkeypatch.setattr("linkwright.formats.extras.find_spec", lambda name: None)
+    with pytest.raises(lw.InputError, match=r"pip install .*collision"):
+        solid_arms().solve()
+
+
 def pairs_of(robot):
     return {frozenset(pair.links) for pair in robot.stance().nearest(10**6, within=100)}
 

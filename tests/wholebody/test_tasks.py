@@ -142,6 +142,12 @@ def test_a_humanoid_reaches_down_without_tipping(tmp_path):
     )
 
 
+def test_the_example_task_reaches_its_goal():
+    task = lw.load_task(ROOT / "examples/hexapod-reach.yaml")
+    task.follow().require_converged()
+    assert task.robot.pose("Foot1").xyz == approx((1.9, 3.0, 1.8), abs=1e-6)
+
+
 def task_of(tmp_path, text):
     counterweight().save(tmp_path / "robot.json")
     (tmp_path / "task.yaml").write_text(f"version: 1\nrobot: {{file: robot.json}}\n{text}")

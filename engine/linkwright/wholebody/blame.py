@@ -48,7 +48,9 @@ def unmet_in(
     for column in np.flatnonzero((outside > tolerance) & (columns["is_owned"] != 0)).tolist():
         amounts = (0.0, outside[column]) if columns["axis"][column] >= 3 else (outside[column], 0.0)
         faults[Obstacle("limit", *rig.guard.column_labels[column])] = amounts
-    unmet = [Unmet(*name, *off, tuple(obstacles.get(HARD, ()))) for name, off in faults.items()]
+    unmet = [Unmet(*name, *off) for name, off in faults.items()]
+    if unmet:  # One certificate stands for all the faults.
+        unmet[0] = unmet[0]._replace(obstacles=tuple(obstacles.get(HARD, ())))
     errors = sorted(errors_of(rig).items(), key=lambda item: (item[0][0], -max(item[1])))
     for is_soft in (False, True) if is_cut_short else (False,):
         for (level, label), error in errors:
