@@ -3,6 +3,7 @@
 from math import radians
 
 import numpy as np
+import pytest
 import trimesh
 
 import linkwright as lw
@@ -130,20 +131,18 @@ def test_the_tree_unfolds_by_sub_linkage(client, name, visit):
 def test_a_click_picks_and_the_gizmo_drags_without_rebuilding_the_scene(shared, visit):
     page = visit()
     scene, body = Scene(page), shared.pose("Body")
-    node = next(
-        n
-        for n, p in scene.nodes.items()
-        if n.startswith("/body/") and p["batched_scales"].max() > 1.7
-    )
-    ray = {
-        "ray_origin": (0, 0, 9),
-        "ray_direction": (0, 0, -1),
-        "screen_pos": (0.5, 0.5),
-        "modifier": None,
-    }
-    scene.send_about(node, "SceneNodeClickMessage", instance_index=0, **ray)
-    page.shows("Body ✕ free link", "panel")
-    wait_until(lambda: "/gizmo" in scene.nodes)
+    for over, picked in (
+        (shared.pose("Thigh2").apply((0.4, 0, 0)), "Thigh2"),
+        ((0.1, 0.2), "Body"),
+    ):
+        ray = {
+            "ray_origin": (*over[:2], 9),
+            "ray_direction": (0, 0, -1),
+            "screen_pos": [(0.5, 0.5)],
+        }
+        scene.send("ScenePointerMessage", event_type="click", modifier=None, **ray)
+        page.shows(f"{picked} ✕", "panel")
+    wait_until(lambda: scene.nodes.get("/gizmo", {}).get("position") == pytest.approx(body.xyz))
     before, sent = scene.under("/body", "batched_positions"), len(scene.messages)
 
     scene.send_about("/gizmo", "TransformControlsDragStartMessage")

@@ -4,14 +4,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from linkwright.collision.hulls import hull_around
-from linkwright.linkage.edits.guards import solids_of
-from linkwright.wholebody.stance import Stance
 
+from linkwright.collision.hulls import hull_around
 from linkwright.errors import LinkwrightError
 from linkwright.linkage.edit import Edit, apply_edits
+from linkwright.linkage.edits.guards import solids_of
 from linkwright.linkage.model import TABLES, Model
 from linkwright.spatial.rotation import Vector
+from linkwright.wholebody.stance import Stance
 from linkwright_services.console.scene.solids import Solid
 from linkwright_services.console.scene.survey import Survey
 from linkwright_services.console.wording import as_sentence

@@ -13,6 +13,7 @@ from linkwright.spatial.batch import matrices_from_quaternions
 from linkwright.spatial.pose import Pose, stacked
 from linkwright_services.console.condition import Element
 from linkwright_services.console.scene.palette import Colour, linear
+from linkwright_services.console.scene.picking import hits
 from linkwright_services.console.scene.pieces import Piece
 from linkwright_services.console.scene.solids import Solid
 
@@ -30,18 +31,11 @@ class Figure:
     Args:
         scene: A tab's own.
         name: The path of its nodes. No name from a model is ever part of a path.
-        on_pick: Is told what was clicked.
         opacity: None is opaque.
     """
 
-    def __init__(
-        self,
-        scene: viser.SceneApi,
-        name: str,
-        on_pick: Callable[[Element], None] | None = None,
-        opacity: float | None = None,
-    ) -> None:
-        self._scene, self._name, self._on_pick, self._opacity = scene, name, on_pick, opacity
+    def __init__(self, scene: viser.SceneApi, name: str, opacity: float | None = None) -> None:
+        self._scene, self._name, self._opacity = scene, name, opacity
         self._root = scene.add_frame(name, show_axes=False)
         self._numbers = count()
         self._batches: dict[Solid, _Batch] = {}
@@ -101,12 +95,16 @@ class Figure:
         ]
         return np.vstack([np.zeros((0, 3)), *rows])
 
+    def hits(self, origin: Floats, direction: Floats) -> list[tuple[float, Element]]:
+        """List what a ray meets, each with its distance."""
+        return hits(self._pieces, self._placed, origin, direction) if self._root.visible else []
+
     def show(self, is_visible: bool) -> None:
         """Show or hide it all."""
         self._root.visible = is_visible
 
     def _new_node(self, solid: Solid) -> viser.BatchedMeshHandle:
-        node = self._scene.add_batched_meshes_simple(
+        return self._scene.add_batched_meshes_simple(
             f"{self._name}/{next(self._numbers)}",
             solid.vertices,
             solid.faces,
@@ -120,16 +118,6 @@ class Figure:
             cast_shadow=False,
             receive_shadow=False,
         )
-        if on_pick := self._on_pick:
-
-            @node.on_click
-            async def _(event: viser.SceneNodePointerEvent[Any]) -> None:
-                batch, index = self._batches.get(solid), event.instance_index
-                if batch and isinstance(index, int):
-                    for piece in self._pieces[batch.rows][index : index + 1]:
-                        on_pick(piece.element)
-
-        return node
 
 
 class Lines:

@@ -18,6 +18,7 @@ from linkwright_services.console.scene.solids import Meshes, Solid, box, cylinde
 
 _MARKER_OF_LINK_SIZE = 0.11
 _USUAL_LINK_SIZE = 0.3  # In metres, for a model that gives no hint.
+_BALL, _PIN = sphere(1), cylinder(8)  # Coarse, since a tall tower has a thousand of them.
 
 
 class Piece(NamedTuple):
@@ -86,14 +87,12 @@ def _usual_size(model: Model, shapes: dict[str, list[Piece]]) -> float:
 def _bones(model: Model, link: Link, unit: float) -> list[Piece]:
     colour, element = palette.VIRTUAL if link.virtual else palette.REAL, Element("link", link.name)
     knob, radius = 0.7 * unit, (0.18 if link.virtual else 0.4) * unit
-    pieces = [Piece(sphere(), link.name, IDENTITY, (knob, knob, knob), colour, element)]
+    pieces = [Piece(_BALL, link.name, IDENTITY, (knob, knob, knob), colour, element)]
     for joint in model.joints_at(link.name):
         X_LJ = joint.parent_offset if joint.parent == link.name else joint.child_offset.inverse()
         if (length := dist(X_LJ.xyz, ORIGIN)) > knob:
             X_LP = Pose([x / 2 for x in X_LJ.xyz], quat=rotation.aligning(2, X_LJ.xyz))
-            pieces.append(
-                Piece(cylinder(), link.name, X_LP, (radius, radius, length), colour, element)
-            )
+            pieces.append(Piece(_PIN, link.name, X_LP, (radius, radius, length), colour, element))
     return pieces
 
 
@@ -102,9 +101,9 @@ def _marker(joint: Joint, unit: float) -> Piece:
     kind, size = CATALOG[joint.type], unit * (1.0 if joint.virtual else 0.55)
     slides = [index for index in kind.free if index < RX]
     if kind.turns == (RX + 2,) and slides in ([], [2]):
-        solid, scale = cylinder(), [0.75, 0.75, 3.6]
+        solid, scale = _PIN, [0.75, 0.75, 3.6]
     elif len(kind.turns) > 1 or kind.law is Law.CURVE:
-        solid, scale = sphere(), [1.0, 1.0, 1.0]
+        solid, scale = _BALL, [1.0, 1.0, 1.0]
     else:
         solid, scale = box(), [3.6 if index in slides else 1.1 for index in range(3)]
     x, y, z = (size * factor for factor in scale)

@@ -47,15 +47,15 @@ def box() -> Solid:
 
 
 @cache
-def sphere() -> Solid:
+def sphere(subdivisions: int = 2) -> Solid:
     """A sphere with a radius of 1."""
-    return solid_of(trimesh.creation.icosphere(subdivisions=2), is_smooth=True)
+    return solid_of(trimesh.creation.icosphere(subdivisions), is_smooth=True)
 
 
 @cache
-def cylinder() -> Solid:
+def cylinder(sides: int = 24) -> Solid:
     """A cylinder along z, with a radius and a length of 1."""
-    return solid_of(trimesh.creation.cylinder(radius=1.0, height=1.0, sections=16))
+    return solid_of(trimesh.creation.cylinder(radius=1.0, height=1.0, sections=sides))
 
 
 def solids_of(shape: Shape, meshes: Meshes) -> list[tuple[Solid, Pose, Vector]]:

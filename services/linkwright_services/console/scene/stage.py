@@ -1,5 +1,6 @@
 """One tab's scene. Its nodes are made once; a new pose sends only the arrays that changed."""
 
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from math import ceil, log10
 from typing import Any, NamedTuple
@@ -63,10 +64,7 @@ class Stage:
         )
         scene.add_light_directional("/sun", intensity=1.9, position=(2.0, -3.0, 4.0))
         scene.add_light_directional("/fill", intensity=0.6, position=(-3.0, 2.0, 1.0))
-        self._body, self._markers = (
-            Figure(scene, "/body", on_pick),
-            Figure(scene, "/marks", on_pick),
-        )
+        self._body, self._markers = Figure(scene, "/body"), Figure(scene, "/marks")
         self._lines = Lines(scene, "/lines", thickness=3.0)
         self._survey = SurveyLines(scene)
         self._gizmo = Gizmo(scene, on_drag)
@@ -75,6 +73,15 @@ class Stage:
         self._look = Look([], [], 0.0)
         self._last: Picture | None = None
         self._painted: object = None
+        self._drawing = threading.Lock()
+
+        @scene.on_click()
+        def _(click: viser.SceneClickEvent) -> None:  # On one of viser's threads.
+            ray = np.array([click.ray_origin, click.ray_direction], float)
+            with self._drawing:
+                hits = self._body.hits(*ray) + self._markers.hits(*ray)
+            if hits:
+                on_pick(min(hits)[1])
 
     def draw(self, picture: Picture) -> None:
         """Send what differs from the last picture, for the browser to show at once."""
@@ -85,7 +92,7 @@ class Stage:
             or ((model.links, model.joints) != (last.model.links, last.model.joints))
         )
         is_replaced = picture.measured is not None and picture.ghost is not None
-        with self._client.atomic():
+        with self._drawing, self._client.atomic():
             if is_rebuilt:
                 self._look, self._painted = look_of(model, picture.meshes), None
                 self._body.build(self._look.body)
@@ -176,7 +183,7 @@ class Stage:
         camera = self._client.camera
         half = np.tan(_FIELD_OF_VIEW / 2) * min(camera.aspect, 1.0)
         camera.fov, camera.near, camera.far = _FIELD_OF_VIEW, radius / 200, radius * 1000
-        camera.position = centre + _TOWARDS_CAMERA * radius / half
+        camera.position = centre + _TOWARDS_CAMERA * 1.06 * radius / half
         camera.look_at = centre
 
 

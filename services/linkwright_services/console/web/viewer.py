@@ -25,7 +25,7 @@ SUBPROTOCOL = f"viser-v{viser.__version__}"
 # All that viser may hear. Among the rest are uploads, and the request to open a public tunnel.
 _HEARD = {
     "ViewerCameraMessage",
-    "SceneNodeClickMessage",
+    "ScenePointerMessage",
     "TransformControlsDragStartMessage",
     "TransformControlsUpdateMessage",
     "TransformControlsDragEndMessage",
