@@ -1,7 +1,4 @@
-"""Take the console's screenshots for docs/images, with two operators in headless Chromium.
-
-Give it a task whose robot stands on a link named Body. By default it is the shipped hexapod's.
-"""
+"""Take the console's screenshots for docs/images, with two operators and headless Chromium."""
 
 import sys
 import tempfile
@@ -18,14 +15,13 @@ sys.path.append(str(DOCS.parent / "tests"))
 
 from console.browser import chromium, drag_slider, sign_in  # noqa: E402
 from console.pages import Console  # noqa: E402
+from services.running import wait_until  # noqa: E402
 
 
-def standing(task: str | None = None) -> lw.Linkage:
-    if task:
-        return lw.load_task(task).robot
+def standing() -> lw.Linkage:
     robot = hexapod()
     for leg in range(1, 7):
-        robot.lock_link(f"Foot{leg}")
+        robot.add_contact(f"ground{leg}", f"Foot{leg}", "rigid", point=(0.0, 0.0, 1.086))
     return robot
 
 
@@ -41,15 +37,15 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         console = Console(folder)
         with console.system, console.client("copilot") as client, chromium() as browser:
-            shared = client.create("survey", standing(*sys.argv[1:]))
-            client.add_simulated_robot("walker", shared)
+            shared = client.create("survey", standing())
+            robot = client.add_simulated_robot("walker", shared)
             shared.join("link Foot4")
             page = sign_in(browser, console.url, console.tokens["pilot"], (1280, 760))
             page.get_by_title("link Body", exact=True).click()
             page.get_by_role("tab", name="Add").click()
             page.get_by_label("Name").fill("camera")
             page.get_by_label("Axes of").select_option("world")
-            page.get_by_label("offset z").fill("0.9")
+            page.get_by_label("offset z").fill("0.6")
             page.get_by_role("button", name="Add the part").click()
             page.get_by_role("button", name="The part camera").click()
             page.get_by_role("tab", name="Motion").click()
@@ -57,17 +53,17 @@ def main() -> None:
             page.get_by_role("button", name="Record").click()
             page.get_by_role("tab", name="Inspect").click()
             drag_slider(page, "camera/pan", 0.55)
-            drag_slider(page, "camera/tilt", 0.52)
+            drag_slider(page, "camera/tilt", 0.515)
             page.get_by_role("tab", name="Motion").click()
             page.get_by_role("button", name="Finish").click()
-            page.get_by_role("button", name="Check").click()
-            page.get_by_role("status").wait_for()
+            page.get_by_role("button", name="Save as a task file").wait_for()
             save(page, "console-motion.png")
             page.get_by_role("button", name="Run", exact=True).click()
-            page.get_by_text("The motion is complete").wait_for()
-            page.get_by_title("Close").click()
+            pose = shared.positions()["HY1"]
+            wait_until(lambda: abs(robot.positions()["HY1"] - pose) < 1e-4, 90)
             page.get_by_role("tab", name="Inspect").click()
             page.get_by_label("Balance").click()
+            page.get_by_text("Support margin").wait_for()
             save(page, "console.png")
 
 

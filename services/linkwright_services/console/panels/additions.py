@@ -1,5 +1,7 @@
 """The form that adds a part, a joint or a link."""
 
+from collections.abc import Sequence
+
 from linkwright.linkage.model import Model
 from linkwright.parts import PARTS
 from linkwright_services.console.adding import AXES, JOINT_TYPES, KINDS
@@ -67,7 +69,7 @@ def additions(tab: Tab, model: Model) -> list[Node]:
         ui.hint("In the scene, x is red, y green and z blue. A hinge or a slide is along its z."),
     ]
     add = ui.button(f"Add the {kind}", do("add"), ".primary")
-    sections = {
+    sections: dict[str | None, Sequence[Node | None]] = {
         "What": what,
         "Between": [] if kind == "link" else joins,
         "Where": [] if draft.is_pinch else where,

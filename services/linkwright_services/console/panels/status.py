@@ -91,8 +91,8 @@ def alarms(tab: Tab) -> list[Node]:
     if problem := pilot.gateway.problem:
         text = "No connection to the gateway: robots' states are old, and STOP may not get through."
         signs.append(node("p.sign.bad", f"{text} {as_sentence(problem)}"))
-    feeds = [tab.model_names, *([workspace.latest, workspace.team] if workspace else [])]
-    if problem := next((feed.problem for feed in feeds if feed.problem), ""):
+    problem = workspace and (workspace.latest.problem or workspace.team.problem)
+    if problem := problem or tab.model_names.problem:
         signs.append(
             node(
                 "p.sign.warn",
