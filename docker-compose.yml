@@ -130,6 +130,9 @@ services:
   gateway:
     <<: *service
     command: [python, -m, linkwright_services.gateway]
+    environment:
+      <<: *settings
+      MPLCONFIGDIR: /var/cache/linkwright/matplotlib  # Keeps its scan of the fonts.
     volumes:
       - data:/var/lib/linkwright
       - services-secrets:/secrets/services:ro

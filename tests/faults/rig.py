@@ -135,12 +135,17 @@ class Rig(Deployment):
                 filler.unlink(missing_ok=True)
 
     def wait_for_replica(self):
-        """Return once the replica has all that was written before the call."""
+        """Return once the replica has all that was written before the call, on its disk too.
+
+        After a full sync, Redis has only its old data on disk until it has rewritten its file.
+        """
 
         def has_all():
             with suppress(redis.RedisError):
                 writing = self._redis[self.primary].pipeline(transaction=False)
-                return writing.incr("marker").wait(1, 500).execute()[1] == 1
+                if writing.incr("marker").wait(1, 500).execute()[1] == 1:
+                    disk = self._redis[self.replica].info("persistence")
+                    return not (disk["aof_rewrite_in_progress"] or disk["aof_rewrite_scheduled"])
             return False
 
         wait_until(has_all, PATIENCE_SECONDS)

@@ -46,6 +46,7 @@ from namespaces import NoNamespacesError, isolated_hosts  # noqa: E402
 _PACKAGES = (lw, linkwright_api, linkwright_clients, linkwright_services)
 _SOURCES = [str(Path(package.__file__).parents[1]) for package in _PACKAGES]
 _PROGRAMS = ["/usr", "/bin", "/sbin", "/lib", "/lib64", "/etc/ld.so.cache", "/etc/alternatives"]
+_PROGRAMS += ["/etc/fonts"]  # Else fontconfig, which an image would not have, complains.
 _CLONE_NEWNET = 0x40000000
 
 
