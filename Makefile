@@ -10,7 +10,8 @@ demo: $(VENV)/base.stamp
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/dev.stamp
-	$(BIN)/python -m pytest
+	$(BIN)/python -m linkwright.kernels
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
 lint: $(VENV)/dev.stamp
 	$(BIN)/ruff check .

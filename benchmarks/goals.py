@@ -39,7 +39,11 @@ class Row(NamedTuple):
 
 def number(value: float) -> str:
     """Write three significant digits, or a whole number."""
-    return f"{value:,.0f}" if value >= 99.95 else f"{value:#.3g}"
+    return (
+        f"{value:,.0f}"
+        if value >= 99.95 or isinstance(value, int) or not value
+        else f"{value:#.3g}"
+    )
 
 
 def _peers(figures: Figures) -> Iterator[Row]:

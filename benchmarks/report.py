@@ -29,7 +29,9 @@ def rows_of(sections: Mapping[str, Figures]) -> list[Row]:
 def tables(sections: Mapping[str, Figures]) -> str:
     """Write the figures as Markdown that also reads well in a terminal."""
     header = ("Measure", "Result", "Must reach", "Aim for", "Verdict", "Behind it")
-    text = _table(header, list(map(_cells, rows_of(sections))))
+    cells = list(map(_cells, rows_of(sections)))
+    used = [k for k in range(len(header)) if not cells or any(row[k] for row in cells)]
+    text = _table([header[k] for k in used], [[row[k] for k in used] for row in cells])
     if "peers" in sections:
         header = ("Scene", "Peer", "ms a waypoint", "Iterations", "Fastest setting")
         text += "\n\n" + _table(header, _peer_cells(sections["peers"]))

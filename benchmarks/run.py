@@ -18,7 +18,7 @@ PROJECT = Path(__file__).resolve().parents[1]
 ATHLETE = PROJECT.parent / "shared" / "robots" / "athlete" / "urdf" / "T12.URDF"
 THREAD_VARIABLES = ("LINKWRIGHT_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 
-# Each section's module and function, by the part of docs/performance.md that shows it. What the
+# Each section's module and function, by the part of the docs that shows it. What the
 # function returns becomes rows through the module's `rows`, or else through `goals.ROWS`.
 PARTS = {
     "solver": {
@@ -31,7 +31,17 @@ PARTS = {
         "latency": ("latency", "measure"),
     },
     "ray": {"cluster": ("cluster", "measure")},
+    "gateway": {"ticks": ("control_loop", "measure"), "campaign": ("campaign", "measure")},
+    "team": {
+        "operators": ("teamwork", "measure"),
+        "console": ("console_updates", "measure"),
+        "log": ("long_log", "measure"),
+    },
+    "recovery": {"recovery": ("recovery", "measure")},
+    "whole-body": {"balance": ("whole_body", "measure")},
+    "modular": {"torques": ("torques", "measure"), "design": ("design_seeds", "measure")},
 }
+PAGES = {"recovery": "operations.md"}  # Any other part is in performance.md.
 SECTIONS = {name: place for sections in PARTS.values() for name, place in sections.items()}
 
 
@@ -45,7 +55,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument(
         "--write-docs",
         action="store_true",
-        help="also rewrite, in docs/performance.md, each part whose sections all ran",
+        help="also rewrite, in the docs, each part whose sections all ran",
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - {*PARTS, *SECTIONS}:
@@ -93,7 +103,8 @@ def main() -> int:
     for part, names in PARTS.items():
         if arguments.write_docs and names.keys() <= sections.keys():
             text = "\n\n".join([report.tables({name: sections[name] for name in names}), *notes])
-            report.write_between_markers(PROJECT / "docs" / "performance.md", part, text)
+            page = PROJECT / "docs" / PAGES.get(part, "performance.md")
+            report.write_between_markers(page, part, text)
             if "growth" in names:
                 report.plot(sections, PROJECT / "docs" / "images" / "scaling.png")
     return 1 if failures else 0

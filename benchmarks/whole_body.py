@@ -20,7 +20,7 @@ import numpy as np
 import linkwright as lw
 from goals import Row, number
 from peers.guarded import Scene
-from peers.process import PeerProcess, _placo_python
+from peers.process import PeerProcess, placo_python
 from problem import Answer, Floats, WrongAnswerError
 from timing import best_seconds
 
@@ -144,7 +144,7 @@ def measure(peers: tuple[str, ...] = PEERS) -> dict[str, float]:
     with ExitStack() as stack:
         processes = {}
         for peer in peers:
-            python = _placo_python() if peer == "PlaCo" else sys.executable
+            python = placo_python() if peer == "PlaCo" else sys.executable
             command, pipe = [python, "-m", "peers.guarded", peer.lower()], subprocess.PIPE
             process = stack.enter_context(
                 subprocess.Popen(command, cwd=_HERE, stdin=pipe, stdout=pipe)

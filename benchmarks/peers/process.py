@@ -50,14 +50,14 @@ class PeerProcess:
 
 @contextmanager
 def started(name: str) -> Iterator[PeerProcess]:
-    python = _placo_python() if name == "PlaCo" else sys.executable
+    python = placo_python() if name == "PlaCo" else sys.executable
     command = [python, "-m", "peers.process", name.lower()]
     pipe = subprocess.PIPE
     with subprocess.Popen(command, cwd=_BENCHMARKS, stdin=pipe, stdout=pipe) as process:
         yield PeerProcess(name, process)
 
 
-def _placo_python() -> Path:
+def placo_python() -> Path:
     """Make PlaCo's environment, unless it is there with the pinned version."""
     folder = _BENCHMARKS.parent / ".venv-placo"
     python, stamp = folder / "bin" / "python", folder / PLACO_REQUIREMENT

@@ -34,7 +34,9 @@ def _install(
     listed = _listed_robots(settings)
     import_module("toppra")  # Now, as loading it would stall the control loop.
     if not all(spec.is_simulated for spec in listed):
-        tower(1).solve()  # Likewise the solver, which plans approaches.
+        # Likewise the code that plans approaches, and checks balance and efforts.
+        import_module("linkwright.kernels").load_kernels()
+        tower(1).solve()
     gc.freeze()  # So that no collection stalls the loop by walking the modules.
     sys.setswitchinterval(_SWITCH_SECONDS)
     host = socket.gethostname() if settings.host in ("0.0.0.0", "::") else settings.host

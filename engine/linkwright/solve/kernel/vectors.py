@@ -93,7 +93,8 @@ def _arithmetic(instruction: str, *operators: Any) -> None:
         if not isinstance(signature.args[1], VectorType):
             second = _spread(builder, second, first.type.count)
         if instruction in ("fadd", "fsub") and getattr(second, "opname", "") == "fmul":
-            return _fused(builder, instruction == "fsub", *second.operands, first)
+            left, right = second.operands
+            return _fused(builder, instruction == "fsub", left, right, first)
         return getattr(builder, instruction)(first, second)
 
     for each in operators:
