@@ -1,21 +1,15 @@
 """`linkwright stop` and `release`. They import little, as a stop must go out soon."""
 
-import json
 import sys
-import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import asdict
+from contextlib import ExitStack, closing, contextmanager
 
 from linkwright.errors import InputError, ServiceError
-from linkwright_api.robots import RobotStatus, stop_from_message
+from linkwright_api.robots import stop_from_message
 from linkwright_api.v1 import gateway_service_pb2 as pb
 from linkwright_clients import stopping
-from linkwright_clients.client import connect_from_environment
-from linkwright_clients.commands.run import attend
-from linkwright_clients.devices.keyboard import Keyboard
 from linkwright_clients.endpoints import Endpoints, endpoints_from_environment
-from linkwright_clients.terminal import counted, printable, say
+from linkwright_clients.terminal import counted, say
 
 
 def stop(servers: Sequence[str], note: str) -> None:
@@ -67,5 +61,3 @@ def _systems(servers: Sequence[str]) -> Iterator[list[Endpoints]]:
 def _require_success(answers: Sequence[stopping.Answer], outcome: str) -> None:
     if failures := [str(answer.failure) for answer in answers if answer.failure]:
         raise ServiceError("\n  ".join([f"{outcome}:", *failures]))
-
-
