@@ -106,7 +106,7 @@ def test_checks_find_collisions_and_torques_and_smaller_modules_keep_the_kinemat
         assert_allclose(linkage.pose("module4").xyz, target, atol=1e-4)
 
     crane = "r1; 0 (z,x)(-x,z) r1; 1 (z,x)(-x,z) c1; 2 (z,x)(-z,x) c1"
-    level = DesignTask([robot(crane, [turn, 1.0, 0]).pose("m3") for turn in (0.0, 1.5)])
+    level = DesignTask([robot(crane, [turn, 1.0, 0]).pose("m3") for turn in (0.0, 2.6)])
     assert [part.type for part in verdict(crane, level, payload=20).chain] == [
         "r1",
         "r1",
@@ -114,7 +114,7 @@ def test_checks_find_collisions_and_torques_and_smaller_modules_keep_the_kinemat
         "c2",
     ]
     assert "rated for 137" in verdict(crane, level, payload=100).fault
-    post = {"kind": "sphere", "size": [0.03], "at": robot(crane, [0.75, 1.0, 0]).pose("m3")}
+    post = {"kind": "sphere", "size": [0.03], "at": robot(crane, [1.3, 1.0, 0]).pose("m3")}
     fault = verdict(crane, level, obstacles=[post], downsize=False).fault
     assert fault.startswith("on the way to target 2") and "obstacle1" in fault
 
