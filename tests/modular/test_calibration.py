@@ -30,7 +30,7 @@ def ur5():
 
 
 def truth(count, seed, tool=(0, 0, 0, 0, 0, 0)):
-    """Joint readings and exact poses of a UR5 whose joints are millimetres and tenths of a degree off."""
+    """Joint readings and exact poses of a UR5 with disturbed joints."""
     model, random = pin.buildModelFromUrdf(str(UR5)), np.random.default_rng(99)
     for joint in range(1, 7):
         model.jointPlacements[joint] *= pin.exp6(random.normal(0, [0.002] * 3 + [0.005] * 3))

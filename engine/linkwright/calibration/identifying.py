@@ -22,7 +22,7 @@ def visible(geometry: Geometry, corrections: Floats) -> Floats:
     values, rows = _decomposed(
         geometry, geometry.motions(readings), corrections, units_of(geometry)[0]
     )
-    return rows[values > _CUTOFF * values[0]]
+    return rows[: np.count_nonzero(values > _CUTOFF * values[0])]
 
 
 def identify(geometry: Geometry, motions: Floats, fit: Fit) -> tuple[int, int, list[str]]:

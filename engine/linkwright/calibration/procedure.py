@@ -222,7 +222,7 @@ def _lengths(geometry: Geometry, errors: Floats) -> Floats:
     squares = (errors**2).sum(axis=2)
     is_rotation = np.array([group.is_rotation for group in geometry.groups])
     kinds = [squares[:, kind].mean(axis=1) for kind in (~is_rotation, is_rotation) if kind.any()]
-    return np.sqrt(np.column_stack(kinds))
+    return np.column_stack([np.sqrt(kind) for kind in kinds])
 
 
 def _misfit(lengths: Floats) -> Misfit:

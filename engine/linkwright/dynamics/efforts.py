@@ -108,7 +108,9 @@ def _check(
     most = np.array([limits.get(name, (inf,))[0] for name in tree.names])
     ticks, count = ceil(path.duration / _TICK_SECONDS) + 2, max(16, _VALUES_AT_ONCE // len(order))
     for first in range(-1, ticks, count):
-        times = np.arange(first - 1, min(first + count, ticks) + 1) * _TICK_SECONDS
+        times = (
+            np.arange(first - 1, min(first + count, ticks) + 1, dtype=np.float64) * _TICK_SECONDS
+        )
         points = path.points(times)[:, order]
         rates = _steps(points, tree.balls) / _TICK_SECONDS
         state = points[1:-1], (rates[:-1] + rates[1:]) / 2, np.diff(rates, axis=0) / _TICK_SECONDS

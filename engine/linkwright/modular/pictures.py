@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection  # type: ignore[import-untyped]
 from scipy.spatial import ConvexHull
 
 from linkwright.checks import Floats
@@ -82,7 +82,7 @@ def draw_solids(axes: Any, robot: Linkage, also: Floats | None = None) -> None:
 
 def _corners(shape: Shape) -> Floats:
     if shape.kind == "box":
-        return np.array(list(product((-0.5, 0.5), repeat=3))) * shape.size
+        return np.asarray(np.multiply(list(product((-0.5, 0.5), repeat=3)), shape.size))
     turns = np.linspace(0, 2 * np.pi, 16, endpoint=False)
     rings = (0.0,) if shape.kind == "cylinder" else np.linspace(-1.4, 1.4, 7)
     ball = np.array(

@@ -144,7 +144,7 @@ def without_mass(whole: Inertial, part: Inertial) -> Inertial:
     def about_centre(body: Inertial) -> np.ndarray:
         x, y, z = body.centre - centre
         shift = (y * y + z * z, x * x + z * z, x * x + y * y, -x * y, -x * z, -y * z)
-        return np.array(body.inertia) + body.mass * np.array(shift)
+        return np.asarray(np.add(body.inertia, np.multiply(body.mass, shift)))
 
     x, y, z = centre.tolist()
     return Inertial(mass, (x, y, z), tuple((about_centre(whole) - about_centre(part)).tolist()))
