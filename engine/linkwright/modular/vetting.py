@@ -26,7 +26,7 @@ from linkwright.motion.trajectory import Trajectory
 from linkwright.solve.options import Cancel
 from linkwright.wholebody.checking import MotionCheck
 
-_STARTS = 32
+_STARTS = 20
 _MOST_POSTURES = 8  # For each target.
 _SAME = 0.05  # Metres or radians in every joint.
 
@@ -155,8 +155,8 @@ class _Trial:
             return fault and f"at target {target}, {fault}"
         motion = Trajectory(self._names, np.array(rows))
         try:
-            self._efforts.check(self._names, TimedPath(motion, self._limits))
             self._collisions.check(motion)
+            self._efforts.check(self._names, TimedPath(motion, self._limits))
         except MotionError as error:
             cause = str(error).removeprefix("the motion is unsafe at step 1: ")
             return f"on the way to target {target}, {cause}"
