@@ -21,7 +21,9 @@ from services.running import wait_until  # noqa: E402
 def standing() -> lw.Linkage:
     robot = hexapod()
     for leg in range(1, 7):
-        robot.add_contact(f"ground{leg}", f"Foot{leg}", "rigid", point=(0.0, 0.0, 1.086))
+        robot.add_contact(
+            f"ground{leg}", f"Foot{leg}", "flat", point=(0, 0, 1.086), size=(0.3, 0.2)
+        )
     return robot
 
 
@@ -45,7 +47,7 @@ def main() -> None:
             page.get_by_role("tab", name="Add").click()
             page.get_by_label("Name").fill("camera")
             page.get_by_label("Axes of").select_option("world")
-            page.get_by_label("offset z").fill("0.6")
+            page.get_by_label("offset z").fill("0.9")
             page.get_by_role("button", name="Add the part").click()
             page.get_by_role("button", name="The part camera").click()
             page.get_by_role("tab", name="Motion").click()

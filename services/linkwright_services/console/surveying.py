@@ -79,9 +79,10 @@ def _balance(stance: Stance, model: Model, found: Survey) -> Survey:
         return found._replace(readings=("The model has no contacts, and so no support polygon.",))
     margin, equilibrium = stance.margin, stance.forces()
     contacts = equilibrium.contacts.values() if equilibrium else ()
-    readings = [
-        f"Support margin: {margin:.3f} m." if np.isfinite(margin) else "No support polygon."
-    ]
+    is_anchored = any(j.contact and j.contact.kind == "rigid" for j in model.joints.values())
+    readings = [f"Support margin: {margin:.3f} m." if np.isfinite(margin) else "No support."]
+    if is_anchored:
+        readings = ["A rigid contact holds it, so it cannot tip."]
     if equilibrium is None:
         readings.append("No contact forces can hold this pose.")
     else:
@@ -89,7 +90,7 @@ def _balance(stance: Stance, model: Model, found: Survey) -> Survey:
             f"Largest contact force: {max(np.linalg.norm(c.force) for c in contacts):,.0f} N."
         )
     return found._replace(
-        support=tuple(map(tuple, stance.support.tolist())),
+        support=() if is_anchored else tuple(map(tuple, stance.support.tolist())),
         is_balanced=margin >= (model.header.balance or 0.0) - 1e-6,
         forces=tuple((contact.point, contact.force) for contact in contacts),
         readings=(" ".join(readings),),

@@ -122,9 +122,10 @@ def overlay(tab: Tab) -> list[Node]:
             )
             cards.append(node("div.card", text))
         return [node("div.stack", *cards)]
+    survey = workspace.survey
     missing = sum(solid is None for solid in snapshot.meshes.values())
     notes = [
-        *workspace.survey.value.readings,
+        *([as_sentence(survey.problem)] if survey.problem else survey.value.readings),
         *([f"Meshes missing: {missing}. Their links are drawn as bones."] if missing else []),
     ]
     switches = ui.row(
