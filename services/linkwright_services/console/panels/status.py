@@ -91,7 +91,7 @@ def alarms(tab: Tab) -> list[Node]:
     if problem := pilot.gateway.problem:
         text = "No connection to the gateway: robots' states are old, and STOP may not get through."
         signs.append(node("p.sign.bad", f"{text} {as_sentence(problem)}"))
-    problem = workspace and (workspace.latest.problem or workspace.team.problem)
+    problem = (workspace.latest.problem or workspace.team.problem) if workspace else ""
     if problem := problem or tab.model_names.problem:
         signs.append(
             node(
