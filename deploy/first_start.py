@@ -10,7 +10,6 @@ import sys
 from pathlib import Path
 
 from cryptography import x509
-from linkwright_clients.commands.certificates import make_certificates
 
 from linkwright.errors import LinkwrightError
 from linkwright_api import data_folder
@@ -21,6 +20,7 @@ from linkwright_api.operators import (
     token_hash,
     write_private,
 )
+from linkwright_clients.commands.certificates import make_certificates
 
 SCRAPER = "prometheus"
 

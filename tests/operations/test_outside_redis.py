@@ -2,10 +2,10 @@ from contextlib import ExitStack, suppress
 
 import pytest
 import redis
-from linkwright_clients.commands.certificates import make_certificates
 
 import linkwright as lw
 from linkwright_clients import connect
+from linkwright_clients.commands.certificates import make_certificates
 from linkwright_clients.local_system import free_port
 from linkwright_services.runtime.database import client_of, key, open_database, require_database
 from operations.servers import redis_process, redis_with_tls, spare_port

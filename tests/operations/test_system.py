@@ -4,12 +4,12 @@ import json
 
 import numpy as np
 import pytest
-from linkwright_clients.commands.certificates import make_certificates
 
 import linkwright as lw
 from linkwright.examples import hexapod
 from linkwright_api.operators import add_operator
 from linkwright_clients import connect
+from linkwright_clients.commands.certificates import make_certificates
 from linkwright_clients.local_system import free_port
 from services.running import System, alive, wait_until
 
