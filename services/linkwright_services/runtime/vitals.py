@@ -74,8 +74,8 @@ class Vitals(status_service_pb2_grpc.StatusServiceServicer, Collector):
             return _part("redis", _OK, "it answers")
         except redis.RedisError as error:
             advice = (
-                "`up` restarts its own Redis: see logs/redis.log, and check the disk. For an outside "
-                "one, check the server and the setting `redis`. Robots can still be stopped."
+                "`up` restarts its own Redis: see logs/redis.log, and check the disk. For an "
+                "outside one, check it and the setting `redis`. Robots can still be stopped."
             )
             return _part("redis", _DOWN, str(unreachable(error)), advice)
         used, most = facts.get("used_memory", 0), facts.get("maxmemory", 0)
