@@ -26,7 +26,7 @@ ENV LINKWRIGHT_DIR=/var/lib/linkwright \
     NUMBA_CACHE_DIR=/var/cache/linkwright \
     PYTHONUNBUFFERED=1
 
-# Compile the solver now. Another kind of processor compiles it again, once.
-RUN python -c "import linkwright as lw; r = lw.examples.hexapod(); r.lock_link('Foot1'); r.solve()"
+# Compile the kernels now. Another kind of processor compiles them again, once.
+RUN python -m linkwright.kernels
 
 CMD ["linkwright", "--help"]
