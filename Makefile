@@ -4,7 +4,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench soak protos clean
+.PHONY: setup demo test lint bench soak protos clean
+
+setup: $(VENV)/dev.stamp
 
 demo: $(VENV)/base.stamp
 	$(BIN)/python examples/demo.py

@@ -1,6 +1,5 @@
 """One running system with operators and TLS, for all the tests of access."""
 
-import atexit
 import os
 import subprocess
 import tempfile
@@ -14,7 +13,7 @@ from linkwright_api.addresses import service_port
 from linkwright_api.operators import add_operator
 from linkwright_clients import connect
 from linkwright_clients.commands.certificates import make_certificates
-from services.running import LINKWRIGHT, System
+from services.running import AT_THE_END, LINKWRIGHT, System
 
 CREW = {"pilot": "operator", "copilot": "operator", "observer": "viewer", "chief": "admin"}
 
@@ -51,5 +50,5 @@ class SecuredSystem(System):
 def secured_system():
     folder = tempfile.TemporaryDirectory()
     system = SecuredSystem(Path(folder.name))
-    atexit.register(lambda: (system.stop(), folder.cleanup()))
+    AT_THE_END.callback(lambda: (system.stop(), folder.cleanup()))
     return system

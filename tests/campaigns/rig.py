@@ -1,6 +1,5 @@
 """A gateway with a few robots, and short ways to run campaigns on them."""
 
-import atexit
 import sys
 import tempfile
 import uuid
@@ -12,7 +11,7 @@ import yaml
 
 from linkwright_api.recordings import COMMANDS, RecordingReader
 from linkwright_api.v1.recording_pb2 import RecordedCommand
-from services.running import System, wait_until
+from services.running import AT_THE_END, System, wait_until
 
 PROJECT = Path(__file__).parents[2]
 EXAMPLES = PROJECT / "examples"
@@ -28,7 +27,7 @@ def campaign_system():
         robots |= yaml.safe_load(text)["robots"]
     (Path(folder.name) / "robots.yaml").write_text(yaml.dump({"version": 1, "robots": robots}))
     system = System(folder.name, services=["gateway"])
-    atexit.register(lambda: (system.stop(), folder.cleanup()))
+    AT_THE_END.callback(lambda: (system.stop(), folder.cleanup()))
     return system
 
 

@@ -1,6 +1,5 @@
 """A console's page without a browser: it speaks the page's protocol, and presses its controls."""
 
-import atexit
 import http.client
 import json
 import tempfile
@@ -19,7 +18,7 @@ from linkwright_api.addresses import LISTENERS
 from linkwright_api.operators import add_operator
 from linkwright_clients import connect
 from linkwright_services.console.web.viewer import SUBPROTOCOL
-from services.running import System, wait_until
+from services.running import AT_THE_END, System, wait_until
 
 ROLES = {"pilot": "operator", "copilot": "operator", "observer": "viewer", "chief": "admin"}
 
@@ -70,7 +69,7 @@ class Console:
 def shared_console():
     folder = tempfile.TemporaryDirectory()
     console = Console(folder.name)
-    atexit.register(lambda: (console.system.stop(), folder.cleanup()))
+    AT_THE_END.callback(lambda: (console.system.stop(), folder.cleanup()))
     return console
 
 

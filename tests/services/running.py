@@ -1,6 +1,5 @@
 """One running system for all the tests of services and clients, and ways to disturb it."""
 
-import atexit
 import os
 import signal
 import subprocess
@@ -8,7 +7,7 @@ import sys
 import tempfile
 import time
 import urllib.request
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -22,6 +21,7 @@ from linkwright_api.addresses import METRICS_OFFSET, SERVICES, service_port
 from linkwright_clients.local_system import free_port
 
 LINKWRIGHT = str(Path(sys.executable).with_name("linkwright"))
+AT_THE_END = ExitStack()  # Of the whole run of tests.
 
 
 def wait_until(condition, seconds=30, pause=0.05):
@@ -144,5 +144,5 @@ def shared_system(*, ray=False):
     folder = tempfile.TemporaryDirectory()
     # Far too long a path for a unix socket.
     system = System(Path(folder.name) / ("a folder with a long name " * 5).strip(), ray=ray)
-    atexit.register(lambda: (system.stop(), folder.cleanup()))
+    AT_THE_END.callback(lambda: (system.stop(), folder.cleanup()))
     return system
