@@ -3,7 +3,7 @@
 A wrench is a force in newtons, then a moment in newton metres.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 from math import cos, hypot, pi
 from typing import NamedTuple
@@ -115,9 +115,19 @@ def supported_region(touches: Sequence[Touch], up: Floats) -> Floats:
         answer = linprog(np.append(-direction, np.zeros(contact_map.shape[1])), **problem)
         return np.array(answer.x[:2]) if answer.status == 0 else np.full(2, np.nan)
 
+    region: Floats = origin + convex_corners(farthest) @ plane
+    return region
+
+
+def convex_corners(farthest: Callable[[Floats], Floats]) -> Floats:
+    """Return the corners, shape (n, 2) and in no order, of a convex region of the plane.
+
+    Args:
+        farthest: Gives the region's farthest point in a direction, or NaN if it is empty.
+    """
     corners = [farthest(np.array([np.cos(a), np.sin(a)])) for a in np.arange(4) * pi / 2 + 0.3]
     if np.isnan(corners).any():
-        return np.zeros((0, 3))
+        return np.zeros((0, 2))
     pending = list(zip(corners, np.roll(corners, -1, axis=0), strict=True))
     for start, end in pending:
         if len(corners) < _MOST_CORNERS and (length := np.linalg.norm(end - start)) > _FINE:
@@ -125,8 +135,7 @@ def supported_region(touches: Sequence[Touch], up: Floats) -> Floats:
             if ((corner := farthest(outward)) - start) @ outward > _FINE:
                 corners.append(corner)
                 pending += [(start, corner), (corner, end)]
-    region: Floats = origin + np.array(corners) @ plane
-    return region
+    return np.array(corners)
 
 
 def both_halves(R_AB: Floats) -> Floats:
