@@ -188,4 +188,4 @@ def _shares(joints: int) -> Floats:
     """Return starts as shares of each range. Each run of four has every quarter of each range."""
     random = np.random.default_rng(0)
     quarters = random.permuted(np.tile(np.arange(4.0)[:, None], (16, 1, joints)), axis=1)
-    return np.asarray(quarters + random.random(quarters.shape)).reshape(64, joints) / 4
+    return np.reshape((quarters + random.random(quarters.shape)) / 4, (64, joints))

@@ -54,8 +54,10 @@ def _health(address: str, authority: str | None) -> bytes | None:
     else:
         channel = grpc.insecure_channel(address, options)
     with channel:
+        check: grpc.UnaryUnaryMultiCallable[bytes, bytes]
+        check = channel.unary_unary("/grpc.health.v1.Health/Check")
         try:
-            return bytes(channel.unary_unary("/grpc.health.v1.Health/Check")(b"", timeout=_SECONDS))
+            return check(b"", timeout=_SECONDS)
         except grpc.RpcError as error:
             print(error.details(), file=sys.stderr)
             return None

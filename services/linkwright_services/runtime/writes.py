@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
+from google.protobuf.timestamp_pb2 import Timestamp
+
 from linkwright.linkage.elements import Goal
 from linkwright.linkage.model import Change, Model
 from linkwright_api.models import Cursor, change_to_message
@@ -109,12 +111,12 @@ class Write(Generic[R]):
         change, request_id, now = done.change, self.header.request_id, time.time_ns()
         end, update, entry, streak = base, b"", b"", ""
         if not change.is_empty:
-            end = Cursor(base.revision + 1, secrets.randbits(64))
+            end = Cursor(base.revision + 1, stamp := secrets.randbits(64))
             update = ModelUpdate(
                 revision=end.revision,
                 change=change_to_message(change, model),
-                stamp=end.stamp,
-                parent_stamp=base.stamp,
+                stamp=stamp,
+                parent_stamp=base.stamp or 0,
                 author=self.author,
                 request_id=request_id,
                 label=change.label,
@@ -122,7 +124,7 @@ class Write(Generic[R]):
         if update and subject is not None:
             detail = (done.detail or described(touched))[:_LONGEST_DETAIL]
             entry = AuditEntry(
-                time={"seconds": now // 10**9, "nanos": now % 10**9},
+                time=Timestamp(seconds=now // 10**9, nanos=now % 10**9),
                 operator=self.author,
                 action=change.label,
                 subject=subject,
