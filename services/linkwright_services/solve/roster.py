@@ -34,6 +34,7 @@ class Member:
     is_ready: bool = False
     loss: str = ""  # Why it is given up, if it is.
     errands: int = 0
+    lent: float = 0.0  # When it last was.
     shards: dict[int, None] = field(default_factory=dict)  # The keys of those that it had last.
 
     def remember(self, key: int) -> None:
@@ -78,15 +79,21 @@ class Roster:
 
     @contextmanager
     def lease(self, key: int) -> Iterator[Member]:
-        """Lend a least busy worker: one that has this shard, else one on the least busy node."""
+        """Lend a least busy worker: one that has this shard, else one on the least busy node.
+
+        Beyond that they take turns, so that a round's shards settle on different workers even if
+        one is done before the next is sent.
+        """
         with self._lock:
             if not (ready := self._ready()):
                 raise ServiceError("no Ray worker is left")
             busy = Counter[str]()
             for other in ready:
                 busy[other.node] += other.errands
-            member = min(ready, key=lambda m: (m.errands, key not in m.shards, busy[m.node]))
-            member.errands += 1
+            member = min(
+                ready, key=lambda m: (m.errands, key not in m.shards, busy[m.node], m.lent)
+            )
+            member.errands, member.lent = member.errands + 1, time.monotonic()
         try:
             yield member
         finally:
