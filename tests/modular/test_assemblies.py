@@ -1,5 +1,6 @@
 """Catalogs, assemblies and their kinematics, with the thesis's cases A1 to A4 and A8."""
 
+from itertools import islice
 from math import pi
 from pathlib import Path
 
@@ -17,6 +18,11 @@ from robot_files import refusal, written
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples/modular"
 TREE_Q = [pi / 4, 0.1, pi / 4, 0, *[pi / 4] * 6]
 TREE_START = [0.5236, 0.075, *[0.5236] * 8]
+BRANCHES = [
+    [-0.4456, -0.7854, 2.3562, -0.4456, 0.7854, 0.7854],
+    [0.1827, 0.5799, 0.7672, 0.8783, 1.4156, 0.8779],
+]
+WHOLE, POSITION, ROTATION = slice(6), slice(3), slice(3, 6)
 SHORT = """version: 1
 modules:
   base: {type: r1}
@@ -59,13 +65,56 @@ def test_a2_inverse_kinematics(start):
         assert_allclose(list(arm.positions().values()), pi / 4, atol=1e-6)
 
 
+def newton_steps(linkage, goals, damping=0.0):
+    """The thesis's own iteration, on our poses and Jacobians. Yield each step and its error."""
+    while True:
+        stance, errors, rows = linkage.stance(), [], []
+        for tip, (goal, part) in goals.items():
+            pose = linkage.pose(tip)
+            X_TG, R_TW = (pose.inverse() @ goal).matrix, pose.matrix[:3, :3].T
+            twist = pin.log6(X_TG).vector
+            errors.append(X_TG[:3, 3] if part == POSITION else twist[part])
+            rows.append((np.kron(np.eye(2), R_TW) @ stance.jacobian(tip))[part])
+        error, jacobian = np.concatenate(errors), np.vstack(rows)
+        gram = jacobian @ jacobian.T + damping**2 * np.eye(len(error))
+        inverse = jacobian.T @ np.linalg.inv(gram) if damping else np.linalg.pinv(jacobian, 1e-9)
+        step, now = inverse @ error, linkage.positions()
+        linkage.set_positions({j: now[j] + s for j, s in zip(stance.joints, step, strict=True)})
+        yield np.linalg.norm(step), np.linalg.norm(error)
+
+
+def steps_to_settle(linkage, goals):
+    sizes = islice(newton_steps(linkage, goals), 20)
+    return next(count for count, (step, _) in enumerate(sizes, 1) if step < 1e-6)
+
+
 @pytest.mark.parametrize(
-    "branch",
+    ("start", "solution", "steps"),
     [
-        [-0.4456, -0.7854, 2.3562, -0.4456, 0.7854, 0.7854],
-        [0.1827, 0.5799, 0.7672, 0.8783, 1.4156, 0.8779],
+        (0, BRANCHES[0], 7),
+        (0.4, BRANCHES[1], 6),
+        (0.6, BRANCHES[1], 6),
+        (0.75, pi / 4, 5),
+        (0.8, pi / 4, 4),
     ],
 )
+def test_a2_undamped_steps_reach_the_known_branches(start, solution, steps):
+    goal, arm = robot(ARM, [pi / 4] * 6).pose("m6"), robot(ARM, [start] * 6)
+    assert steps_to_settle(arm, {"m6": (goal, WHOLE)}) == steps
+    assert_allclose(list(arm.positions().values()), solution, atol=1e-4)
+
+
+def test_a4_plain_steps_take_the_known_counts():
+    first, second = (robot(TREE, TREE_Q).pose(tip) for tip in ("m8", "m10"))
+    trees = [robot(TREE, TREE_START) for _ in range(2)]
+    for tree in trees:
+        tree.set_limits("q2", None)
+    assert steps_to_settle(trees[0], {"m8": (first, WHOLE), "m10": (second, WHOLE)}) == 6
+    damped = newton_steps(trees[1], {"m8": (first, POSITION), "m10": (second, ROTATION)}, 0.01)
+    assert [error < 1e-9 for _, error in islice(damped, 10)].index(True) == 9
+
+
+@pytest.mark.parametrize("branch", BRANCHES)
 def test_a2_the_other_branches_are_solutions_too(branch):
     arm = robot(ARM, branch)
     arm.set_link_target("m6", robot(ARM, [pi / 4] * 6).pose("m6"))

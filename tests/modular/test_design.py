@@ -79,6 +79,22 @@ def test_a10_the_thesis_design_reaches_the_poses():
     task = DesignTask(targets, tolerance=5e-4)
     assert miss_of(chain_of(POSE), CATALOG, task) is None and miss_of(chain_of(PTS), CATALOG, task)
     assert Evolution(task).cost(chain_of(POSE)) == 2.75
+    assert (
+        design(replace(task, generations=100, restarts=2, seed=1, checks=False)).best.cost == 2.75
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_arm_is_judged_by_the_starts_that_reach_though_others_stall(seed):
+    text = "r1; 0 (z,x)(-x,z) r1; 1 (z,y)(-x,-y) p1; 2 (z,x)(y,x) r1; 3 (z,x)(-x,y) c1"
+    angles = np.random.default_rng(seed).uniform(-3, 3, 3)
+    target = robot(text, [*angles[:2], 0.1, angles[2]]).pose("m4")
+    task = DesignTask([target], checks=False)
+    verdict = vet(chain_of(text), CATALOG, task, Cancel())
+    assert verdict.fault is None
+    built = assembly_of(verdict.chain, None).linkage()
+    built.set_positions(dict(zip(built.positions(), verdict.positions[0], strict=True)))
+    assert_allclose(built.pose("module4").matrix, target.matrix, atol=1e-4)
 
 
 def test_two_joints_on_one_axis_are_singular():

@@ -166,11 +166,10 @@ class _Trial:
 def _postures(arm: Arm, target: object, wraps: np.ndarray) -> list[Floats]:
     found: list[Floats] = []
     for attempt in arm.attempts(target, _STARTS):
+        if not attempt.is_good:
+            continue
         posture = _wrapped(np.array(attempt.positions), wraps)
-        is_new = all(
-            np.abs(_wrapped(posture - each, wraps)).max(initial=0) > _SAME for each in found
-        )
-        if attempt.is_good and is_new:
+        if all(np.abs(_wrapped(posture - each, wraps)).max(initial=0) > _SAME for each in found):
             found.append(posture)
         if len(found) == _MOST_POSTURES:
             break
