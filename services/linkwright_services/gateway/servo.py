@@ -32,7 +32,7 @@ class Servo:
         self.stiffness: Floats | None = None
         self.trouble = self._diagnosis()
         self.has_news = False
-        self.clock = 0.0
+        self.clock, self._motions = 0.0, 0
         self._is_adrift = self.trouble is not None  # The driver holds wherever the robot is.
         # The latest setpoints of a motion, so that old feedback is judged by that of its own time.
         ticks = min(rules.tolerances.feedback_age / TICK_SECONDS, _LONGEST_MEMORY)
@@ -46,17 +46,16 @@ class Servo:
             self.base = point[count:].copy()
             self.base[3:] /= np.sqrt(self.base[3:] @ self.base[3:])
         before = self._sent[0] if self._sent else self.positions
+        self._motions += not self._sent
         self._sent.appendleft(self.positions)
-        return Setpoint(
-            TICK_SECONDS, self.positions, (self.positions - before) / TICK_SECONDS, stiffness
-        )
+        return self._setpoint((self.positions - before) / TICK_SECONDS)
 
     def rest(self) -> Setpoint | None:
         """Return the setpoint for a tick with no motion, if there is anything to say."""
         if not self.has_news:
             return None
         self.has_news = False
-        return Setpoint(TICK_SECONDS, self.positions, 0 * self.positions, self.stiffness)
+        return self._setpoint(0 * self.positions)
 
     def exchange(self, setpoint: Setpoint | None, seconds: float) -> None:
         """Send a setpoint, or hold for `seconds`, and read the feedback."""
@@ -99,6 +98,9 @@ class Servo:
     def end_motion(self) -> None:
         """Forget a motion's setpoints."""
         self._sent.clear()
+
+    def _setpoint(self, velocities: Floats) -> Setpoint:
+        return Setpoint(TICK_SECONDS, self.positions, velocities, self.stiffness, self._motions)
 
     def _diagnosis(self) -> Stopped | None:
         if fault := self.feedback.fault:

@@ -43,7 +43,8 @@ class DeviceDriver:
     """Runs a `Device` on a thread of its own, and connects to it again after a fault.
 
     The thread works only when a tick asks it to. So when the control loop stalls the device hears
-    nothing, and its own watchdog can act. A device slower than the ticks gets the latest setpoint.
+    nothing, and its own watchdog can act. A device slower than the ticks gets the latest setpoint,
+    but never one of a new motion before the last of the old.
     """
 
     is_simulated = False
@@ -52,7 +53,7 @@ class DeviceDriver:
         self.has_stiffness = device.has_stiffness
         self._device, self._patience = device, setup.feedback_age
         self._lock, self._ticked = threading.Lock(), threading.Event()
-        self._waiting: Setpoint | None = None
+        self._waiting: dict[int, Setpoint] = {}  # The latest of each motion, oldest first.
         self._feedback = Feedback(np.zeros(len(setup.motors)))
         self._measured_at = -inf
         self._fault = "it is not connected yet"
@@ -63,7 +64,7 @@ class DeviceDriver:
     def command(self, setpoint: Setpoint) -> None:
         with self._lock:
             if not self._fault:
-                self._waiting = setpoint
+                self._waiting[setpoint.motion] = setpoint
         self._ticked.set()
 
     def hold(self, seconds: float) -> None:
@@ -99,21 +100,22 @@ class DeviceDriver:
             if self._is_closed:  # The tick that said so may have been cleared.
                 break
         with suppress(Exception):
-            if self._is_connected and self._waiting:
+            for _ in range(len(self._waiting) if self._is_connected else 0):
                 self._exchange()
         self._disconnect()
 
     def _exchange(self) -> None:
         with self._lock:
-            setpoint, self._waiting = self._waiting, None
+            setpoint = self._waiting.pop(next(iter(self._waiting))) if self._waiting else None
         began = time.monotonic()
         try:
             feedback = self._device.exchange(setpoint)
         except TimeoutError:
             if time.monotonic() - self._measured_at > self._patience:
                 raise
-            with self._lock:
-                self._waiting = self._waiting or setpoint  # It may be a motion's last.
+            if setpoint:  # It may be a motion's last.
+                with self._lock:
+                    self._waiting = {setpoint.motion: setpoint} | self._waiting
             return
         # Setpoints have run ahead meanwhile, and the robot would leap to the latest.
         if (taken := time.monotonic() - began) > self._patience:
@@ -134,7 +136,7 @@ class DeviceDriver:
         fault = (is_expected and str(error)) or f"the driver failed: {error!r}"
         with self._lock:
             is_news = fault != self._fault
-            self._fault, self._waiting, self._is_connected = fault, None, False
+            self._fault, self._waiting, self._is_connected = fault, {}, False
         if is_news:
             _log.warning("a robot has a fault: %s", fault, exc_info=not is_expected)
         self._disconnect()

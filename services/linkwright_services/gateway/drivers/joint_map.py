@@ -51,6 +51,7 @@ class JointMap:
                 self._signs * setpoint.positions[motors] + self._offsets,
                 self._signs * setpoint.velocities[motors],
                 None if setpoint.stiffness is None else setpoint.stiffness[motors],
+                setpoint.motion,
             )
         )
 

@@ -19,12 +19,15 @@ class Setpoint:
         velocities: One for each joint.
         stiffness: In N m/rad or N/m. NaN gives that joint its usual stiffness, and None gives
             every joint its own.
+        motion: Goes up with each new motion. A driver that skips setpoints must not skip the last
+            of a motion, or it would cut the corner into the next.
     """
 
     seconds: float
     positions: Floats
     velocities: Floats
     stiffness: Floats | None = None
+    motion: int = 0
 
     def stiffness_or(self, usual: Floats) -> Floats:
         """Return every joint's stiffness, given the usual ones."""
