@@ -1,5 +1,6 @@
 """Two operators in headless Chromium."""
 
+from functools import partial
 from urllib.parse import urlencode
 
 import pytest
@@ -12,6 +13,20 @@ pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium o
 expect.set_options(timeout=90_000)
 
 MARKUP = "<img src=x onerror=alert(1)> **bold** {1+1}"
+
+
+def try_the_dead_man(page, robot):
+    page.get_by_role("button", name="Follow the model").click()
+    expect(page.locator("#dead-man")).to_be_enabled()
+    page.locator("#dead-man").hover()
+    space = partial(page.keyboard.down, "Space"), partial(page.keyboard.up, "Space")
+    for hold, let_go in (space, (page.mouse.down, page.mouse.up)):
+        hold()
+        wait_until(lambda: robot.status().state == "following", 90)
+        let_go()
+        wait_until(lambda: robot.status().state == "paused", 90)
+    page.get_by_role("button", name="Stop following").click()
+    wait_until(lambda: robot.status().state == "idle", 90)
 
 
 def test_one_drags_a_pan_tilt_and_the_other_sees_it_is_refused_and_stops_the_robot(
@@ -48,6 +63,7 @@ def test_one_drags_a_pan_tilt_and_the_other_sees_it_is_refused_and_stops_the_rob
         expect(copilot.locator("#tree").get_by_title("joint head/pan")).to_contain_text("pilot")
         pilot.get_by_role("tab", name="Motion").click()
         pilot.get_by_role("button", name="Take the lease").click()
+        try_the_dead_man(pilot, robot)
         pilot.get_by_role("button", name="Record").click()
         pilot.get_by_role("tab", name="Inspect").click()
         before = wait_until(lambda: len(picture := scene_of(copilot)) > 20_000 and picture, 90)

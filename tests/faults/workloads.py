@@ -174,7 +174,11 @@ class Workloads:
                         self._move(robot, pilot, lease, chance.uniform(0.2, 1))
 
     def _move(self, robot, pilot, lease, seconds):
-        here = robot.positions()
+        # The checker tells the pilots apart by their joints. So a motion starts just where the
+        # robot rests, or the gateway's move to its start would shift the other pilot's joint.
+        while (now := robot.status()).fence == lease.fence and now.state in ("moving", "braking"):
+            time.sleep(0.02)
+        here = robot.model().positions()
         there = here | {pilot: -2.0 if here[pilot] > 0 else 2.0}
         rows = np.array([list(here.values()), list(there.values())])
         sent = time.monotonic()

@@ -64,6 +64,21 @@ def test_bad_motion_is_refused_and_nothing_moves(rig, path, error, words):
     assert not len(rig.sent())
 
 
+def test_a_motion_that_a_motor_could_not_make_is_refused_and_a_gentler_one_runs(start_rig):
+    linkage = arm()
+    linkage.set_mass("lower", 2.0)  # The slide is upright, and holds 19.62 N at rest.
+    linkage.set_motor_limits("slide", effort=21.0, acceleration=1.0)
+    rig = start_rig(spec("lift", linkage))
+    with pytest.raises(lw.MotionError, match=r"'slide'.*would need 21.6\d* N"):
+        rig.start(line((0, 0.2)))
+    rig.tick(5)
+    assert not len(rig.sent())
+    linkage.set_motor_limits("slide", acceleration=0.5)
+    gentle = start_rig(spec("lift", linkage), at="gentle")
+    gentle.finish(gentle.start(line((0, 0.2))))
+    assert gentle.sent()[-1] == pytest.approx([0, 0.2])
+
+
 def test_columns_are_matched_by_name_and_given_times_cannot_break_a_limit(rig):
     rows = np.array([[0, 0], [0.4, 0.9]])
     rig.finish(rig.start(lw.Trajectory(["slide", "shoulder"], rows, times=np.array([0, 0.01]))))
