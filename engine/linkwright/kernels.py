@@ -6,10 +6,13 @@ from linkwright.wholebody.kernel import entry as whole_body
 
 
 def load_kernels() -> None:
-    """Compile or load each kernel now, so that no later call stops to do that."""
+    """Compile or load each kernel that checks motions, so that no later call stops to do that."""
     for module in (solver, whole_body, dynamics):
         module.kernel()
 
 
 if __name__ == "__main__":
+    from linkwright.compliance.kernel import entry as compliance
+
     load_kernels()
+    compliance.kernel()

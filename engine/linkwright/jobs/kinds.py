@@ -10,6 +10,7 @@ from linkwright.solve.options import Cancel
 
 # MODULE:CLASS of each kind's `Work`. A module is imported when its kind is first used.
 KINDS = {
+    "compliance": "linkwright.compliance.work:ComplianceWork",
     "design": "linkwright.modular.design_work:DesignWork",
 }
 

@@ -33,6 +33,7 @@ class Mechanics:
         real: The name of each real joint's column, and that column.
         corners: Of the support polygon, anticlockwise, shape (n, 3).
         loops: The rows that the robot's own closures and couplings hold at zero.
+        closures: Those of the virtual ones too, but not of contacts.
     """
 
     def __init__(self, original: Model) -> None:
@@ -55,6 +56,8 @@ class Mechanics:
                 for kind, _, name in rig.guard.row_labels
             ]
             self.loops: Floats = rig.tables["jacobian"][np.array(is_loop, dtype=bool)]
+            is_closure = [label[0] in ("closure", "coupling") for label in rig.guard.row_labels]
+            self.closures: Floats = rig.tables["jacobian"][np.array(is_closure, dtype=bool)]
             self.up = rig.guard.up
         self.margin = float(edges["margin"].min()) if len(edges) else -np.inf
         self.corners = _anticlockwise(
