@@ -119,3 +119,9 @@ def as_name(value: Any, what: str) -> str:
     except UnicodeEncodeError:
         raise InputError(f"{what} is not valid Unicode: {shown(value)}") from None
     return str(value)
+
+
+def check_progress(progress: object) -> None:
+    """Refuse now what would fail only when the work first reports."""
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function, not {shown(progress)}")

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from linkwright.analyze import Plan
 from linkwright.analyze.freedom import Freedom
-from linkwright.checks import as_list
+from linkwright.checks import as_list, check_progress
 from linkwright.errors import RuleError
 from linkwright.formats import native
 from linkwright.linkage import closures, edits
@@ -235,6 +235,7 @@ class LinkageInterface(ABC):
             progress: Called now and then with the steps done and the steps in all.
         """
         self._refuse_in_batch("follow")
+        check_progress(progress)
         options = checked_options(tolerance, iterations, seconds)
         return self._follow(drives_from(self._read(), links, joints, locks), options, progress)
 

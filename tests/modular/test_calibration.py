@@ -201,6 +201,7 @@ def test_a_file_as_a_spreadsheet_saves_it_reads_like_a_clean_one(tmp_path):
         ),
     ]:
         assert words in refusal(read_measurements, written(tmp_path / "m.csv", text), ur5())
+    assert "must be a linkage" in refusal(read_measurements, tmp_path / "m.csv", "ur5.urdf")
     swapped = written(tmp_path / "m.csv", clean.replace("x,y,z,qx", "qx,y,z,x"))
     assert "the quaternion of 'tool0' has length" in refusal(
         read_measurements, swapped, ur5(), tip="tool0"

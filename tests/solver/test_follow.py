@@ -110,6 +110,7 @@ def test_motion_out_of_reach_names_its_first_failed_step():
         ({"joints": {"slide": 1.0}}, "shape"),
         ({"joints": {"slide": ["1"]}}, "numbers"),
         ({"locks": {"slide": [1]}}, "no lock"),
+        ({"joints": {"slide": [1]}, "progress": True}, "progress must be a function"),
         ({"links": {"cart": np.eye(4)}}, "shape"),
         ({"links": {"cart": [np.eye(4), 2 * np.eye(4)]}}, "item 1"),
         ({"links": {"world": [np.eye(4)]}}, "ground"),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linkwright.checks import Floats
+from linkwright.checks import Floats, shown
 from linkwright.errors import FileError, InputError
 from linkwright.formats.quantities import Dimension, dimension_of
 from linkwright.formats.table import read_table
@@ -56,6 +56,8 @@ def read_measurements(
         robot: The one that was measured.
         tip: The link that plain x, y, z and so on are of. By default, the robot's only tip.
     """
+    if not isinstance(robot, LinkageInterface):
+        raise InputError(f"robot must be a linkage, as `load` gives, not {shown(robot)}")
     file, model, notices = as_path(path), robot._read(), Notices()
     tip = None if tip is None else model.link(tip).name
     joints = {name: dimension_of(index) for name, _, index in columns_of(model)}

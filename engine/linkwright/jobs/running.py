@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol
 
+from linkwright.checks import check_progress
 from linkwright.errors import InputError
 from linkwright.jobs.kinds import Work, kind_named
 from linkwright.jobs.plain import Plain, decode, encode
@@ -34,6 +35,7 @@ def run_job(kind: str, request: Plain, *, progress: JobProgress | None = None) -
     def run_round(pieces: Sequence[bytes]) -> Iterable[tuple[int, bytes]]:
         return enumerate(run_piece(worker, piece, never) for piece in pieces)
 
+    check_progress(progress)
     return decode(lead(leader, run_round, progress or (lambda share, stage: None)), "the result")
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from linkwright.checks import check_progress
 from linkwright.formats.text import Notices, PathLike, as_path
 from linkwright.interface import LinkageInterface, Progress
 from linkwright.linkage import closures
@@ -52,6 +53,7 @@ class Task:
             progress: Called now and then with the rows done and the rows in all.
             options: Those of the linkage's `follow`, such as `tolerance`.
         """
+        check_progress(progress)
         linkage = self.robot if linkage is None else linkage
         pieces = _recovery(linkage, options)
         if pieces and pieces[0].status != "converged":
