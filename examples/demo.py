@@ -62,8 +62,8 @@ def plot(columns: dict[str, np.ndarray], path: Path) -> float:
     joints.set(title="Joints (other legs in gray)", xlabel="time (s)", ylabel="change (rad)")
     joints.margins(y=0.25)
     joints.legend(ncols=3, fontsize="small", loc="lower center")
-    stance.plot(times, 1000 * slip)
-    stance.set(title="Largest slip of the five planted feet", xlabel="time (s)", ylabel="mm")
+    stance.plot(times, 1e6 * slip)
+    stance.set(title="Largest slip of the five planted feet", xlabel="time (s)", ylabel="µm")
     figure.savefig(path, dpi=110)
     return float(slip.max())
 
