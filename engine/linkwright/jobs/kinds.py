@@ -11,6 +11,8 @@ from linkwright.solve.options import Cancel
 # MODULE:CLASS of each kind's `Work`. A module is imported when its kind is first used.
 KINDS = {
     "compliance": "linkwright.compliance.work:ComplianceWork",
+    "contact_map": "linkwright.contact.map_work:MapWork",
+    "contact_plan": "linkwright.contact.plans:PlanWork",
     "design": "linkwright.modular.design_work:DesignWork",
 }
 

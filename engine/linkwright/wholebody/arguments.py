@@ -1,8 +1,10 @@
 """Checks of the vectors and matrices that a stance is asked about."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from linkwright.checks import Floats, as_array
+from linkwright.checks import Floats, as_array, as_choice, as_number
 from linkwright.errors import InputError
 
 
@@ -48,3 +50,18 @@ def as_bases(pushing: object, moving: object) -> tuple[Floats, Floats]:
             "the directions of pushing and moving must be of length 1, at right angles"
         )
     return forces, motions
+
+
+def as_limits(value: object, efforts: Mapping[str, float | None]) -> Floats:
+    """Return a limit for each motor: one number for all, or some by name in place of `efforts`.
+
+    Zero is a motor that has failed. One with no limit gets infinity.
+    """
+    given = {} if value is None else value
+    if not isinstance(given, Mapping):
+        given = dict.fromkeys(efforts, as_number(given, "a limit of effort", least=0.0))
+    limits = {name: effort or np.inf for name, effort in efforts.items()}
+    for name, limit in given.items():
+        what = f"the limit of joint {as_choice(name, 'motor', efforts)!r}"
+        limits[name] = as_number(limit, what, least=0.0)
+    return np.array(list(limits.values()), dtype=float)

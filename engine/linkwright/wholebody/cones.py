@@ -73,7 +73,7 @@ def touches_of(model: Model, joint: Joint, is_planted: bool = False) -> list[Tou
         X_WC = X_WS if is_planted and contact.kind != "frictionless" else X_WF
         points = points @ X_WC[:3, :3].T + X_WC[:3, 3]
     basis = both_halves(X_WS[:3, :3])[:, _LANES.get(contact.kind, [0, 1, 2])]
-    return [Touch(joint.name, point, basis, _faces(contact), normal) for point in points]
+    return [Touch(joint.name, point, basis, faces_of(contact), normal) for point in points]
 
 
 def stacked_cones(touches: Sequence[Touch], origin: Floats) -> tuple[Floats, Floats]:
@@ -152,7 +152,8 @@ def level_axes(up: Floats) -> Floats:
     return np.array([np.cross(second, up), second])
 
 
-def _faces(contact: Contact) -> Floats:
+def faces_of(contact: Contact) -> Floats:
+    """Return `Touch.faces` for a contact."""
     if contact.kind in ("frictionless", "rigid"):
         return -np.ones((1, 1)) if contact.kind == "frictionless" else np.zeros((0, 6))
     angles = (2 * np.arange(PYRAMID_EDGES) + 1) * pi / PYRAMID_EDGES

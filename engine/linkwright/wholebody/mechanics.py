@@ -12,9 +12,7 @@ import numpy as np
 
 from linkwright.checks import Floats
 from linkwright.linkage.edits.contacts import gravity_of
-from linkwright.linkage.edits.goals import real_joints
 from linkwright.linkage.model import Model
-from linkwright.motion.columns import columns_of
 from linkwright.wholebody.cones import contacts_of, touches_of
 from linkwright.wholebody.survey import Survey
 
@@ -50,12 +48,7 @@ class Mechanics:
             self.mass, self.centre = float(rig.frames["borne_mass"][0]), rig.centre.copy()
             self.centre_rates: Floats = rig.tables["centre_rates"][:, :3].T.copy()
             edges, places = rig.edges().copy(), rig.tables["feet"]["place"].copy()
-            real = {joint.name for joint in real_joints(model) if not joint.contact}
-            is_loop = [
-                kind in ("closure", "coupling") and (name in real or not model.joints[name].virtual)
-                for kind, _, name in rig.guard.row_labels
-            ]
-            self.loops: Floats = rig.tables["jacobian"][np.array(is_loop, dtype=bool)]
+            self.loops: Floats = rig.tables["jacobian"][survey.loop_rows]
             is_closure = [label[0] in ("closure", "coupling") for label in rig.guard.row_labels]
             self.closures: Floats = rig.tables["jacobian"][np.array(is_closure, dtype=bool)]
             self.up = rig.guard.up
@@ -65,15 +58,9 @@ class Mechanics:
         )
         self.gravity = np.array(gravity_of(model))
         self.touches = [t for joint in contacts_of(model) for t in touches_of(model, joint)]
-        keys = [(name, joint, ("joint", joint.name, k)) for name, joint, k in columns_of(model)]
-        keys = [each for each in keys if each[1].name in real and each[2] in self.frames.column_of]
-        self.real = [(name, joint, self.frames.column_of[key]) for name, joint, key in keys]
-        motors = [
-            (name, column)
-            for name, joint, column in self.real
-            if not (joint.passive or joint.name in model.couplings or joint.type == "free")
-        ]
-        self.names, self.driven = [name for name, _ in motors], [column for _, column in motors]
+        self.real = survey.real
+        self.names = [name for name, _, _ in survey.motors]
+        self.driven = [column for _, _, column in survey.motors]
 
     def survey(self, clearance: float | None) -> Survey:
         """Return a survey, with the solids if given a clearance. Hold `LOCK` while it is in use."""

@@ -50,7 +50,7 @@ def add_contact(
     if (size is None) != (count == 0):
         raise InputError(f"a {kind} contact {'needs a' if count else 'takes no'} size")
     lengths = () if size is None else as_numbers(size, count, what)
-    grip = 0.0 if kind == "frictionless" else _as_friction(friction)
+    grip = 0.0 if kind == "frictionless" else as_friction(friction)
     contact = Contact(kind, grip, tuple([as_positive(length, what) for length in lengths]))
     X_WL = model.pose(model.link(link).name)
     X_WC = _on_surface(X_WL.apply(as_numbers(point, 3, "point")), _normal(model, normal), X_WL)
@@ -81,7 +81,7 @@ def add_wheel(
         friction: The coefficient of Coulomb friction.
     """
     found = model.link(link)
-    contact = Contact("wheel", _as_friction(friction), (as_positive(radius, "radius"),))
+    contact = Contact("wheel", as_friction(friction), (as_positive(radius, "radius"),))
     if axis is None:
         if found.joint is None or model.joints[found.joint].type != "revolute":
             raise RuleError(f"link {found.name!r} hangs from no revolute joint, so give its axis")
@@ -111,7 +111,8 @@ def as_unit(value: object, what: str) -> Vector:
     return (x / length, y / length, z / length)
 
 
-def _as_friction(value: object) -> float:
+def as_friction(value: object) -> float:
+    """Check a coefficient of friction."""
     friction = as_number(value, "friction", least=0.0)
     if friction > 100:
         raise InputError(f"friction must be from 0 to 100, not {friction:g}")
