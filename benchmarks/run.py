@@ -40,6 +40,7 @@ PARTS = {
     "recovery": {"recovery": ("recovery", "measure")},
     "whole-body": {"balance": ("whole_body", "measure")},
     "modular": {"torques": ("torques", "measure"), "design": ("design_seeds", "measure")},
+    "compliance": {"routes": ("compliance_seeds", "measure")},
 }
 PAGES = {"recovery": "operations.md"}  # Any other part is in performance.md.
 SECTIONS = {name: place for sections in PARTS.values() for name, place in sections.items()}

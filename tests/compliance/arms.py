@@ -1,6 +1,8 @@
 """The arms and tasks of J. J. Rice's thesis (Marquette, 2019), and references that share no code
 with the planner."""
 
+from pathlib import Path
+
 import numpy as np
 
 import linkwright as lw
@@ -10,6 +12,8 @@ HUMAN = (0.46, 0.43, 0.11)
 FIVE = (0.4, 0.3, 0.15, 0.1, 0.05)
 RANGE = (0.001, 10.0)
 XY = ("x", "y")
+SIX = ("x", "y", "z", "rx", "ry", "rz")
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 
 
 def planar(lengths=HUMAN, degrees=None, *, weighs=False, elbow_up=False):

@@ -59,3 +59,27 @@ def test_the_nearest_pair_is_found_from_served_meshes_and_follows_the_model(tmp_
         ((*points, is_tight),) = surveyor.survey(robot.copy()._read(), Wanted(clearance=True)).pairs
         np.testing.assert_allclose(sorted(points), [(0.5 + x, 0, 0), (0.75, 0, 0)], atol=1e-3)
         assert not is_tight
+
+
+def test_the_page_draws_the_ellipsoid_of_the_selected_link(client, name, visit):
+    gantry, parent = lw.Linkage(), "world"
+    for link, axis, stiffness in zip("xyz", np.eye(3), (100.0, 200.0, 400.0), strict=True):
+        gantry.add_link(link, at=lw.Pose((1.0, 2.0, 3.0)), virtual=False)
+        gantry.add_joint(f"along {link}", "prismatic", parent, link, axis=axis, virtual=False)
+        gantry.set_spring(f"along {link}", stiffness)
+        parent = link
+    shared = client.create(name, gantry)
+    page = visit()
+    scene = Scene(page)
+
+    page.send(do="survey", of="compliance", value=True)
+    page.shows("Select a link, to see its compliance.")
+    page.send(do="select", element=["link", "z"])
+
+    wait_until(lambda: "z yields 10, 5 and 2.5 mm/N" in page.text(), 200)
+    wait_until(lambda: len(scene.nodes["/survey"].get("points", ())) > 100)
+    points = scene.nodes["/survey"]["points"].reshape(-1, 3) - (1.0, 2.0, 3.0)
+    loads = np.linalg.norm(points * (100, 200, 400), axis=1)
+    np.testing.assert_allclose(loads, loads[0], rtol=1e-3)  # One force, from each direction.
+    shared.remove_spring("along y")
+    page.shows("can move with no spring to resist, by 'along y'")

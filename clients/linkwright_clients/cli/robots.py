@@ -23,6 +23,12 @@ Approach = Annotated[
 Force = Annotated[
     bool, Option("--force", help="Take the robot from whoever holds it. This is recorded.")
 ]
+Speedup = Annotated[
+    float, Option(metavar="X", help="Run a simulated robot X times faster than real time.")
+]
+DryRun = Annotated[
+    bool, Option("--dry-run", help="Give the verdict and the duration, and move nothing.")
+]
 
 
 @command
@@ -44,15 +50,11 @@ def run(
         Literal["auto", "local", "ray"],
         Option(help="Solve in the solve service, on Ray, or wherever is faster."),
     ] = "auto",
-    speedup: Annotated[
-        float, Option(metavar="X", help="Run a simulated robot X times faster than real time.")
-    ] = 1.0,
+    speedup: Speedup = 1.0,
     speed: Speed = 1.0,
     approach: Approach = False,
     force: Force = False,
-    dry_run: Annotated[
-        bool, Option("--dry-run", help="Give the verdict and the duration, and move nothing.")
-    ] = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Send a task through the services to a robot.
 
@@ -63,6 +65,33 @@ def run(
     from linkwright_clients.commands.run import Manner, run
 
     run(task, out, server, robot, executor, Manner(speed, speedup, approach, force, dry_run))
+
+
+@command
+def play(
+    robot: RobotName,
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="Setpoints from `compliance`, or any trajectory.")
+    ],
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the positions that the robot reports.")
+    ] = None,
+    server: Server = DEFAULT_SERVER,
+    speedup: Speedup = 1.0,
+    speed: Speed = 1.0,
+    approach: Approach = False,
+    force: Force = False,
+    dry_run: DryRun = False,
+) -> None:
+    """Send a file of setpoints to a robot: positions, and stiffness where it has that.
+
+    A column JOINT.stiffness is in N m/rad or N/m, and the robot keeps its last value. The gateway
+    checks the rows and times them anew. Ctrl-C stops the robot.
+    """
+    from linkwright_clients.commands.play import play
+    from linkwright_clients.commands.run import Manner
+
+    play(robot, file, out, server, Manner(speed, speedup, approach, force, dry_run))
 
 
 @command

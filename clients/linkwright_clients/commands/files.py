@@ -40,10 +40,10 @@ def check_writable(path: Path, suffixes: Sequence[str] = ()) -> None:
         raise FileError(f"the file's name must end in {' or '.join(suffixes)}", path)
 
 
-def check_trajectory_file(out: Path, task: Path) -> None:
-    """Refuse an `--out` that cannot be written, or that would replace the task."""
+def check_trajectory_file(out: Path, source: Path, what: str = "the task file") -> None:
+    """Refuse an `--out` that cannot be written, or that would replace the command's input."""
     check_writable(out)
     is_csv_file(out)  # It refuses an unknown extension.
     with suppress(OSError):
-        if as_path(out).samefile(as_path(task)):
-            raise FileError("--out would replace the task file", out)
+        if as_path(out).samefile(as_path(source)):
+            raise FileError(f"--out would replace {what}", out)

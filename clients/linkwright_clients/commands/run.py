@@ -1,11 +1,12 @@
 """`linkwright run`."""
 
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from linkwright.checks import Floats
 from linkwright.errors import InputError, LinkwrightError, MotionError
 from linkwright.interface import LinkageInterface
 from linkwright.motion.task import load_task
@@ -69,9 +70,9 @@ def run(
             robot = client.add_simulated_robot(name, task.robot, positions=start)
             stack.callback(_tidy, client.remove_robot, name)
         if out is None or manner.dry_run:
-            _judge(robot, trajectory, task.robot, manner)
+            judge(robot, trajectory, manner, model=task.robot)
         else:
-            _move(robot, trajectory, task.robot, manner, out)
+            move(robot, trajectory, manner, out, model=task.robot)
 
 
 def attend(begin: Callable[[], Motion], doing: str, out: Path | None = None) -> None:
@@ -109,9 +110,19 @@ def _client(stack: ExitStack, server: str | None, executor: str) -> Client:
     return connect(wait_for_services(system))
 
 
-def _judge(robot: Robot, trajectory: Trajectory, model: LinkageInterface, manner: Manner) -> None:
+def judge(
+    robot: Robot,
+    trajectory: Trajectory,
+    manner: Manner,
+    *,
+    model: LinkageInterface | None = None,
+    stiffness: Mapping[str, Floats] | None = None,
+) -> None:
+    """Print the gateway's verdict on a motion."""
     try:
-        verdict = robot.check(trajectory, model=model, approach=manner.approach)
+        verdict = robot.check(
+            trajectory, model=model, stiffness=stiffness, approach=manner.approach
+        )
     except MotionError as error:
         print(printable(f"refused: {error}"))
         raise MotionError("the robot would not take the motion") from None
@@ -124,19 +135,29 @@ def _judge(robot: Robot, trajectory: Trajectory, model: LinkageInterface, manner
     )
 
 
-def _move(
-    robot: Robot, trajectory: Trajectory, model: LinkageInterface, manner: Manner, out: Path
+def move(
+    robot: Robot,
+    trajectory: Trajectory,
+    manner: Manner,
+    out: Path | None,
+    *,
+    model: LinkageInterface | None = None,
+    stiffness: Mapping[str, Floats] | None = None,
 ) -> None:
+    """Take a robot through a motion under one lease."""
     speed, speedup = manner.speed, manner.speedup
     with robot.lease(force=manner.force):
         if manner.approach:
-            robot.check(trajectory, model=model, approach=True)  # Not to set out in vain.
+            # Not to set out in vain.
+            robot.check(trajectory, model=model, stiffness=stiffness, approach=True)
             attend(
                 lambda: robot.approach(trajectory, model=model, speed=speed, speedup=speedup),
                 "approaching the start",
             )
         attend(
-            lambda: robot.start(trajectory, model=model, speed=speed, speedup=speedup),
+            lambda: robot.start(
+                trajectory, model=model, stiffness=stiffness, speed=speed, speedup=speedup
+            ),
             f"moving robot {robot.name!r}",
             out,
         )

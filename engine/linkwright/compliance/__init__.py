@@ -7,6 +7,7 @@ from linkwright.compliance.realising import realise
 from linkwright.compliance.roadmaps import roadmap, self_motions
 from linkwright.compliance.setpoints import read_setpoints
 from linkwright.compliance.task import ComplianceTask
+from linkwright.compliance.task_file import load_compliance_task
 
 __all__ = [
     "CompliancePlan",
@@ -14,6 +15,7 @@ __all__ = [
     "PathError",
     "compliance_of",
     "improve",
+    "load_compliance_task",
     "plan_compliance",
     "read_setpoints",
     "realise",

@@ -58,13 +58,19 @@ def spring_system(space: Space, positions: Floats, time: float) -> tuple[Floats,
 
 
 def with_best_springs(space: Space, positions: Floats, time: float) -> Floats:
-    """Return the point at these positions whose compliance is nearest, within the ranges."""
-    compliances, chosen = space.chain.least.copy(), space.adjustable
+    """Return the point at these positions whose compliance is nearest, within the ranges.
+
+    Where that leaves a choice, springs stay near what they are, or else the middle of their range.
+    """
+    chain, chosen = space.chain, space.adjustable
+    compliances = chain.least.copy()
     if len(chosen):
+        least, most, present = chain.least[chosen], chain.most[chosen], chain.present[chosen]
+        usual = np.where(np.isnan(present), np.sqrt(least * most), present.clip(least, most))
         A, b = spring_system(space, positions, time)
-        sizes = np.maximum(np.linalg.norm(A, axis=0), 1e-9)
-        bounds = (space.chain.least[chosen] * sizes, space.chain.most[chosen] * sizes)
-        compliances[chosen] = lsq_linear(A / sizes, b, bounds, "bvls", tol=1e-14).x / sizes
+        bounds = (least / usual - 1, most / usual - 1)
+        changes = lsq_linear(A * usual, b - A @ usual, bounds, "bvls", tol=1e-14).x
+        compliances[chosen] = usual * (1 + changes)
     return np.asarray(space.points_of(positions[None], compliances[None], time)[0])
 
 

@@ -14,7 +14,9 @@ from linkwright.compliance.self_motion import Curve, gather
 from linkwright.errors import InputError
 
 STEPS = 100
-SPACING = 0.03  # Between samples, in the measure of the cost. Even steps of a joint miss classes.
+# Between samples, in the measure of the cost, as even steps of a joint miss classes. Rounding to
+# samples adds to every path's cost, so they are closer where that is cheap.
+_WIDEST, _CLOSEST, _CHEAP_SAMPLES = 0.03, 0.01, 600
 MOST_SAMPLES = 4000  # At one time.
 _NEIGHBOURS = 40  # The samples that one may follow.
 _GUESSES = 40
@@ -27,7 +29,7 @@ class Grid:
 
     def __init__(self, actuators: Actuators, ends: Ends) -> None:
         self._actuators, self._space, self._ends = actuators, actuators.space, ends
-        self._layers = [_samples(curves) for curves in self._curves()]
+        self._layers = [_samples(curves, ends.is_periodic) for curves in self._curves()]
         if ends.start is not None:
             self._layers[0] = ends.start[None]
         if ends.end is not None:
@@ -126,8 +128,10 @@ class Grid:
         prices[is_jump.reshape(prices.shape)] = np.inf
 
 
-def _samples(curves: list[Curve]) -> Floats:
-    counts = [int(curve.arc_lengths[-1] / SPACING) + 2 for curve in curves]
+def _samples(curves: list[Curve], is_periodic: bool) -> Floats:
+    spread = sum(curve.arc_lengths[-1] for curve in curves) / _CHEAP_SAMPLES
+    spacing = _WIDEST if is_periodic else min(max(spread, _CLOSEST), _WIDEST)
+    counts = [int(curve.arc_lengths[-1] / spacing) + 2 for curve in curves]
     if sum(counts) > MOST_SAMPLES:
         raise InputError(
             f"at t = {curves[0].time:.4g} the grid needs {sum(counts):,} samples, and may have "

@@ -16,7 +16,7 @@ from linkwright.compliance.joining import join
 from linkwright.compliance.polishing import Ends, errors_between, mesh_for, polish
 from linkwright.compliance.roadmaps import graph_of
 from linkwright.compliance.self_motion import Curve
-from linkwright.compliance.space import Space
+from linkwright.compliance.space import Cancelled, Space
 from linkwright.compliance.strands import Strand
 from linkwright.compliance.sweep import Sweep
 from linkwright.compliance.task import ComplianceTask
@@ -47,6 +47,14 @@ class Planner:
         if task.periodic and start is not None:
             return Ends(start, np.append(start[:-1], 1.0), False)
         return Ends(start, end, task.periodic)
+
+    def do(self, step: str, arguments: list[Plain], cancel: Cancel) -> Plain:
+        """Do a step by its name. One that is cancelled gives None."""
+        self.space.cancel = cancel
+        try:
+            return getattr(self, step)(*arguments)
+        except Cancelled:
+            return None
 
     def point_near(self, given: Plain, time: float, what: str | None = None) -> Floats:
         """Return the point on the task that is nearest to a posture. `what` must be close by."""
@@ -94,10 +102,10 @@ class Planner:
             raise PathError("the grid's best path jumps a gap. Use the method 'search'")
         return plan
 
-    def chart(self, cancel: Cancel) -> Plain:
+    def chart(self) -> Plain:
         """Build the roadmap. A strand is given by one point of each of its curves."""
         known = [end for end in (self.ends.start, self.ends.end) if end is not None]
-        sweep = Sweep(self.actuators, known, cancel)
+        sweep = Sweep(self.actuators, known)
         chart, count = Chart(sweep, self.ends), self.space.count
         return {
             "nodes": chart.nodes,

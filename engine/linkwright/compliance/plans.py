@@ -89,11 +89,13 @@ class CompliancePlan:
             return f"the best path on the grid {cost}. That is no proof that none is cheaper"
         if self.roadmap is None:
             return f"the path {cost}. It is planned locally, so another may be cheaper"
-        count = self.roadmap.routes if self.roadmap.cycles is None else self.roadmap.cycles
+        count, kind = self.roadmap.routes, "routes"
+        if self.roadmap.cycles is not None:
+            count, kind = self.roadmap.cycles, "routes that are cycles"
         rest = "have higher bounds" if self.is_complete else "were left, at the search's limit"
         others = f", and the others {rest}" if len(self.routes) < count else ""
         return (
-            f"the best path found {cost}. Of {count:,} routes, {len(self.routes):,} were solved"
+            f"the best path found {cost}. Of {count:,} {kind}, {len(self.routes):,} were solved"
             f"{others}. That is no proof that none is cheaper"
         )
 

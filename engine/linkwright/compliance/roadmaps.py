@@ -9,7 +9,6 @@ from linkwright.compliance.graph import Edge, Graph, Node
 from linkwright.compliance.task import ComplianceTask, as_task
 from linkwright.errors import InputError
 from linkwright.jobs.plain import Plain, decode, encode
-from linkwright.solve.options import Cancel
 
 
 class SelfMotion(NamedTuple):
@@ -87,7 +86,7 @@ def roadmap(task: ComplianceTask) -> Roadmap:
     from linkwright.compliance.planner import Planner  # It loads numba.
 
     as_task(task)._require_one_spare("a roadmap")
-    return roadmap_of(decode(encode(Planner(task).chart(Cancel()), "a roadmap"), "a roadmap"))
+    return roadmap_of(decode(encode(Planner(task).chart(), "a roadmap"), "a roadmap"))
 
 
 def self_motions(

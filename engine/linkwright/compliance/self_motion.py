@@ -54,9 +54,9 @@ class Curve:
 
     def locate(self, points: Floats) -> tuple[Floats, Floats, Flags]:
         """Return the nearest shares to some points, their distances, and which are on the curve."""
-        places, distances, strides = self.space.locate(points, self.nodes).T
+        places, distances, doubts = self.space.locate(points, self.nodes).T
         shares = np.interp(places, np.arange(len(self.shares)), self.shares)
-        return shares, distances, distances < 4e-3 * strides + 1e-6
+        return shares, distances, distances < doubts
 
     def share_of(self, point: Floats) -> float:
         """Return the share that is nearest to a point."""

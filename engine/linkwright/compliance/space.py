@@ -18,12 +18,17 @@ from linkwright.compliance.kernel.entry import kernel
 from linkwright.compliance.wanted import Wanted, triangle
 from linkwright.linkage.catalog import RX
 from linkwright.solve.kernel.memory import dtype_of, new_table
+from linkwright.solve.options import Cancel
 
 FULL_SETTING = pi / 2
 MOST_NODES = 20_000  # Of one trace.
 _ON_BOUND = 1e-7
 
 Flags = NDArray[np.bool_]
+
+
+class Cancelled(Exception):
+    """The job no longer needs this work."""
 
 
 class Space:
@@ -34,11 +39,12 @@ class Space:
         lower, upper: The bounds of a point's coordinates.
         periods: 2π for a hinge with no limits, and otherwise 0.
         spare: How many coordinates the task leaves free at one time.
+        cancel: Once it is set, every operation raises `Cancelled`.
         scales: What each row of the error is multiplied by, so that it has no unit.
     """
 
     def __init__(self, chain: Chain, wanted: Wanted) -> None:
-        self.chain, self.wanted = chain, wanted
+        self.chain, self.wanted, self.cancel = chain, wanted, Cancel()
         self.count, has_springs = len(chain.names), wanted.compliances is not None
         self.adjustable = np.flatnonzero((chain.most > chain.least) & has_springs)
         least, most = chain.least[self.adjustable], chain.most[self.adjustable]
@@ -163,17 +169,21 @@ class Space:
         call["held"], call["heading"], call["sense"] = held % self.width, heading, sense
         call["amount"], call["curve"] = length, (self._nodes.ctypes.data, self._nodes.size)
         self._lower[-1], self._upper[-1] = times
-        self._run(structs.TRACE, point[None], 1)
-        self._lower[-1], self._upper[-1] = 0.0, 1.0
+        try:
+            self._run(structs.TRACE, point[None], 1)
+        finally:
+            self._lower[-1], self._upper[-1] = 0.0, 1.0
         return self._nodes[: call["count"]].copy(), int(call["ending"])
 
     def locate(self, points: Floats, nodes: Floats) -> Floats:
-        """Return each point's nearest place on a curve in nodes, its distance, and the stride."""
+        """Return each point's nearest place on a curve in nodes, its distance, and its doubt."""
         assert nodes.flags.c_contiguous and nodes.shape[1:] == (2, self.width)
         self._call["curve"] = nodes.ctypes.data, nodes.size
         return self._run(structs.LOCATE, points, 3)[1]
 
     def _run(self, operation: int, points: Floats, size: int) -> tuple[Floats, Floats]:
+        if self.cancel.is_set():
+            raise Cancelled
         points, call = np.array(points, dtype=float, order="C"), self._call
         assert points.shape[1:] == (self.width,)  # The kernel checks no index.
         found = np.empty((len(points), size))

@@ -17,7 +17,6 @@ from linkwright.compliance.alignments import alignments
 from linkwright.compliance.finding import scattered
 from linkwright.compliance.self_motion import Curve, gather, left_null_and_bend
 from linkwright.errors import MotionError
-from linkwright.solve.options import Cancel
 
 MOST_TRACED = 50_000
 _STEPS = 64
@@ -59,8 +58,8 @@ class Sweep:
         changes: The events, by time.
     """
 
-    def __init__(self, actuators: Actuators, known: list[Floats], cancel: Cancel) -> None:
-        self._actuators, self._space, self._cancel = actuators, actuators.space, cancel
+    def __init__(self, actuators: Actuators, known: list[Floats]) -> None:
+        self._actuators, self._space = actuators, actuators.space
         self._traced = 0
         self.following: dict[Curve, Curve] = {}
         self.changes: list[Change] = []
@@ -68,7 +67,7 @@ class Sweep:
         self.first, self.last = (gather(actuators, [], points[points[:, -1] == t]) for t in (0, 1))
         times = self._times()
         self._bridge(times, [self.first, *([] for _ in times[2:]), self.last], is_whole=True)
-        self.changes.sort(key=lambda change: change.point[-1])
+        self.changes.sort(key=lambda c: (c.point[-1], [each.time for each in c.before + c.after]))
 
     def _times(self) -> list[float]:
         """Choose times that miss round numbers, at which a symmetric task has its singularities.
@@ -86,7 +85,7 @@ class Sweep:
         outer = [list(layers[0]), list(layers[-1])]
         passages: list[dict[Curve, _Passage]] = [{} for _ in times[1:]]
         steps, is_growing = list(range(len(passages))), True
-        while is_growing and not self._cancel.is_set():
+        while is_growing:
             is_growing = False
             for step in steps:
                 for here, there in ((step, step + 1), (step + 1, step)):
@@ -102,8 +101,7 @@ class Sweep:
                 known = {*outer[0], *outer[1], *(c for layer in layers[1:-1] for c in layer)}
                 found = {curve: passage for curve, passage in found.items() if curve in known}
             for group in _connected(found):
-                if not self._cancel.is_set():
-                    self._settle(early, late, group)
+                self._settle(early, late, group)
 
     def _pass(self, curve: Curve, own: list[Curve], time: float, other: list[Curve]) -> _Passage:
         self._traced += 1
@@ -159,6 +157,7 @@ class Sweep:
         kind = "limit" if turns else "singularity"
         kind = "dead end" if not after else "source" if not before else kind
         point = turns[0] if turns else self._singularity(curves, early, late)
+        point = np.append(point[:-1], np.clip(point[-1], early, late))  # Edges must run forwards.
         self.changes.append(Change(kind, point, before, after, links))
 
     def _singularity(self, curves: list[Curve], early: float, late: float) -> Floats:

@@ -86,7 +86,7 @@ def wanted_of(
 ) -> Wanted:
     """Check the waypoints of a task."""
     poses = _as_poses(chain, axes, path)
-    stamps = _as_times(times, len(poses))
+    stamps = as_times(times, len(poses))
     matrices = None if compliance is None else as_compliances(compliance, len(axes), stamps)
     wanted = Wanted(axes, stamps, poses, matrices, is_periodic)
     if is_periodic:
@@ -121,7 +121,8 @@ def _require_elastic(matrices: Floats, times: Floats | None, advice: str = "") -
         )
 
 
-def _as_times(value: Any, count: int) -> Floats:
+def as_times(value: Any, count: int) -> Floats:
+    """Return the waypoints' times, from 0 to 1."""
     if value is None:
         return np.linspace(0.0, 1.0, count)
     times = as_array(value, "times")

@@ -42,12 +42,7 @@ class ComplianceWork:
 
     def piece(self, piece: Plain, cancel: Cancel) -> Plain:
         """See `Work`."""
-        what, *arguments = piece
-        return (
-            self._planner.chart(cancel)
-            if what == "chart"
-            else getattr(self._planner, what)(*arguments)
-        )
+        return self._planner.do(piece[0], piece[1:], cancel)
 
     @cached_property
     def _planner(self) -> "Planner":

@@ -1,6 +1,7 @@
-"""Work out a model's balance and its nearest pairs, as things to draw and lines to read."""
+"""Work out a model's balance, nearest pairs and compliance, as things to draw and lines to read."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,13 @@ from linkwright.linkage.edits.guards import solids_of
 from linkwright.linkage.model import TABLES, Model
 from linkwright.spatial.rotation import Vector
 from linkwright.wholebody.stance import Stance
+from linkwright_services.console.condition import Element
 from linkwright_services.console.scene.solids import Solid
 from linkwright_services.console.scene.survey import Survey
 from linkwright_services.console.wording import as_sentence
 
 _PAIRS = 3
+_RIGID = 1e-15  # In m/N.
 
 
 class Wanted(NamedTuple):
@@ -24,6 +27,7 @@ class Wanted(NamedTuple):
 
     balance: bool = False
     clearance: bool = False
+    compliance: bool = False
 
 
 class Surveyor:
@@ -38,13 +42,15 @@ class Surveyor:
         self._hulls: dict[str, list[Vector] | None] = {}
         self._own, self._structure = Model(), object()
 
-    def survey(self, model: Model, wanted: Wanted) -> Survey:
+    def survey(self, model: Model, wanted: Wanted, selected: Element | None = None) -> Survey:
         """Look at a model. What cannot be worked out is explained in the readings."""
         found = Survey()
-        for is_wanted, look in zip(wanted, (_balance, _clearance), strict=True):
+        looks: list[Callable[[Model, Survey], Survey]] = [_balance, _clearance]
+        looks.append(partial(_compliance, selected))
+        for is_wanted, look in zip(wanted, looks, strict=True):
             try:
                 if is_wanted:
-                    found = look(Stance(self._placed(model, wanted)), self._own, found)
+                    found = look(self._placed(model, wanted), found)
             except LinkwrightError as error:
                 found = found._replace(readings=(*found.readings, as_sentence(str(error))))
         return found
@@ -73,7 +79,8 @@ class Surveyor:
         return {name: hull for name in names if (hull := self._hulls[name])}
 
 
-def _balance(stance: Stance, model: Model, found: Survey) -> Survey:
+def _balance(model: Model, found: Survey) -> Survey:
+    stance = Stance(model)
     found = found._replace(centre=tuple(stance.centre_of_mass.tolist()))
     if not any(joint.contact for joint in model.joints.values()):
         return found._replace(readings=("The model has no contacts, and so no support polygon.",))
@@ -97,10 +104,29 @@ def _balance(stance: Stance, model: Model, found: Survey) -> Survey:
     )
 
 
-def _clearance(stance: Stance, model: Model, found: Survey) -> Survey:
-    pairs, least = stance.nearest(_PAIRS), model.header.clearance or 0.0
+def _clearance(model: Model, found: Survey) -> Survey:
+    pairs, least = Stance(model).nearest(_PAIRS), model.header.clearance or 0.0
     readings = [f"{' and '.join(pair.links)}: {pair.distance:.3f} m apart." for pair in pairs]
     return found._replace(
         pairs=tuple((*pair.points, pair.distance < least + 1e-4) for pair in pairs),
         readings=(*found.readings, *(readings or ["No two links are within 1 m."])),
+    )
+
+
+def _compliance(selected: Element | None, model: Model, found: Survey) -> Survey:
+    from linkwright.compliance.measuring import compliance_matrix  # Few pages need all it loads.
+
+    if selected is None or selected.kind != "link" or not selected.is_in(model):
+        return found._replace(readings=(*found.readings, "Select a link, to see its compliance."))
+    matrix = compliance_matrix(model, selected.name, [0, 1, 2], (0.0, 0.0, 0.0))
+    radii = np.linalg.eigvalsh(matrix)[::-1]
+    if radii[0] < _RIGID:
+        return found._replace(readings=(*found.readings, f"{selected.name} is held rigidly."))
+    first, second, third = (f"{1000 * radius * (radius > 1e-9 * radii[0]):.3g}" for radius in radii)
+    reading = (
+        f"{selected.name} yields {first}, {second} and {third} mm/N along its ellipsoid's axes."
+    )
+    return found._replace(
+        ellipsoid=(model.pose(selected.name).xyz, tuple(map(tuple, (matrix / radii[0]).tolist()))),
+        readings=(*found.readings, reading),
     )

@@ -146,6 +146,7 @@ class Tab:
             draft.picks, draft.picking = draft.picks | {draft.picking: element}, None
         else:
             view.selected, workspace.holding = element, str(element or "")
+            workspace.selected = element
             workspace.team.refresh()
             if element and element.is_in(model := self.model):
                 view.opened |= set(element.sublinkages(model))

@@ -53,6 +53,7 @@ class Workspace:
     def __init__(self, client: Client, name: str, changed: Callable[[], None]) -> None:
         self.name, self.client = name, client
         self.holding, self.wanted = "", Wanted()
+        self.selected: Element | None = None  # For the survey.
         self.claims: dict[str, Claim] = {}
         self.drag: Drag | None = None
         self.refused: Element | None = None  # The rest of its drag is not sent.
@@ -141,10 +142,10 @@ class Workspace:
         if shared := self._watched:
             surveyor, seen = Surveyor(lambda mesh: fetched(shared, mesh)), None
             while any(wanted := self.wanted) and not self._is_closed:
-                snapshot = self.latest.value
-                if snapshot and seen != (seen := (snapshot.revision, wanted)):
+                snapshot, selected = self.latest.value, self.selected if wanted.compliance else None
+                if snapshot and seen != (seen := (snapshot.revision, wanted, selected)):
                     yield self.survey.value._replace(readings=self.survey.value.readings or _WAIT)
-                    yield surveyor.survey(snapshot.model, wanted)
+                    yield surveyor.survey(snapshot.model, wanted, selected)
                 time.sleep(_SURVEY_SECONDS)
         yield Survey()
 

@@ -155,12 +155,15 @@ def _miss(call: ChainCall, point: Table[float], index: int, found: Table[float])
         gap = u * u * (3.0 - 2.0 * u) * chord[column] + bow - call.step[column]
         square += gap * gap
     if sqrt(square) < found[1]:
-        found[0], found[1], found[2] = index + u, sqrt(square), length
+        # The cubic is furthest from the curve where all of a step's turn is at one end of it.
+        turn = sqrt(max(2.0 - 2.0 * inner(before, after, 0, call.width), 0.0))
+        doubt = length * (4e-3 + 0.5 * u * (1.0 - u) * turn) + 1e-6
+        found[0], found[1], found[2] = index + u, sqrt(square), doubt
 
 
 @compiled
 def locate(call: ChainCall, point: Table[float], found: Table[float]) -> None:
-    """Write the nearest place on the curve in nodes, its distance, and the stride there."""
+    """Write the nearest place on the curve in nodes, its distance, and the doubt in that."""
     count, least = len(call.curve) // (2 * call.width), 1e300
     for index in range(count):
         least = min(least, _separate(call, _node(call, index)[0], point))

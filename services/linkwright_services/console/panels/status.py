@@ -132,6 +132,7 @@ def overlay(tab: Tab) -> list[Node]:
         ui.button("Show all", do("aim"), ".small"),
         ui.checkbox("Balance", workspace.wanted.balance, do("survey", of="balance")),
         ui.checkbox("Clearance", workspace.wanted.clearance, do("survey", of="clearance")),
+        ui.checkbox("Compliance", workspace.wanted.compliance, do("survey", of="compliance")),
         wraps=True,
     )
     legend = node(

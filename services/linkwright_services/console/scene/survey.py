@@ -1,7 +1,7 @@
-"""Draw the support polygon, the centre of mass, the contact forces and the nearest pairs."""
+"""Draw the support polygon, centre of mass, contact forces, nearest pairs and compliance."""
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from linkwright_services.console.scene.figure import Lines
 from linkwright_services.console.scene.palette import Colour
 
 _USUAL_ARROW = 14.0  # The length of the mean force, in the size of a marker.
+_LARGEST_RADIUS = 12.0  # Of the ellipsoid, likewise.
 
 Line = tuple[Any, Any, Colour]
 
@@ -24,6 +25,7 @@ class Survey(NamedTuple):
     Attributes:
         forces: Each contact's point, and its force in newtons.
         pairs: The nearest points of two links, and whether those are as near as they may be.
+        ellipsoid: Its centre, and a compliance that is scaled to a largest radius of 1.
         readings: The figures, in words.
     """
 
@@ -32,6 +34,7 @@ class Survey(NamedTuple):
     is_balanced: bool = True
     forces: tuple[tuple[Vector, Vector], ...] = ()
     pairs: tuple[tuple[Vector, Vector, bool], ...] = ()
+    ellipsoid: tuple[Vector, tuple[Vector, ...]] | None = None
     readings: tuple[str, ...] = ()
 
 
@@ -43,7 +46,7 @@ class SurveyLines:
 
     def draw(self, survey: Survey, unit: float) -> None:
         """Replace what is drawn. `unit` is the size of a marker."""
-        lines = [*_balance(survey, unit), *_forces(survey, unit)]
+        lines = [*_balance(survey, unit), *_forces(survey, unit), *_ellipsoid(survey, unit)]
         for start, end, is_tight in survey.pairs:
             colour = palette.BROKEN if is_tight else palette.NEAREST
             lines += [(start, end, colour), *_star(start, unit, colour), *_star(end, unit, colour)]
@@ -73,6 +76,15 @@ def _forces(survey: Survey, unit: float) -> Iterator[Line]:
             barb = min(unit, length / 4)
             for across, sign in product(np.linalg.svd(along[None])[2][1:], (-1, 1)):
                 yield tip - barb * (2 * along + sign * across), tip, palette.FORCE
+
+
+def _ellipsoid(survey: Survey, unit: float) -> Iterator[Line]:
+    if survey.ellipsoid:
+        from linkwright.compliance.ellipsoids import rings_of  # Few pages need all it loads.
+
+        centre, shape = survey.ellipsoid
+        for ring in rings_of(_LARGEST_RADIUS * unit * np.array(shape)) + centre:
+            yield from ((start, end, palette.COMPLIANCE) for start, end in pairwise(ring))
 
 
 def _star(point: Vector | Floats, size: float, colour: Colour) -> Iterator[Line]:
