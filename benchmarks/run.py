@@ -41,6 +41,7 @@ PARTS = {
     "whole-body": {"balance": ("whole_body", "measure")},
     "modular": {"torques": ("torques", "measure"), "design": ("design_seeds", "measure")},
     "compliance": {"routes": ("compliance_seeds", "measure")},
+    "contact": {"get-up": ("getting_up", "measure")},
 }
 PAGES = {"recovery": "operations.md"}  # Any other part is in performance.md.
 SECTIONS = {name: place for sections in PARTS.values() for name, place in sections.items()}

@@ -11,6 +11,7 @@ from linkwright.checks import as_number
 from linkwright.errors import InputError
 from linkwright_api.v1 import robot_pb2
 
+SLOWEST = 0.01  # Of the full speed.
 LEASE_SECONDS = 3.0
 DEAD_MAN_SECONDS = 0.5
 LONGEST_NOTE = 200
@@ -145,7 +146,7 @@ def as_between(value: object, what: str, least: float, most: float) -> float:
 
 def as_speed(value: object) -> float:
     """Return a speed override."""
-    return as_between(value, "the speed", 0.01, 1.0)
+    return as_between(value, "the speed", SLOWEST, 1.0)
 
 
 def as_lease_seconds(value: object) -> float:

@@ -11,7 +11,7 @@ from linkwright_clients.cli.app import Floating, Loops, Srdf, XacroArguments, co
 @command
 def view(
     file: Annotated[
-        Path, Argument(metavar="FILE", help="A robot or model file, or a task file in YAML.")
+        Path, Argument(metavar="FILE", help="A robot or model file, a task file or a contact plan.")
     ],
     floating: Floating = False,
     loops: Loops = None,

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from linkwright_clients.cli.app import DEFAULT_SERVER, Server, TaskFile, command
+from linkwright_clients.cli.app import DEFAULT_SERVER, Server, command
 
 RobotName = Annotated[str, Argument(metavar="ROBOT", help="The name of a robot.")]
 Servers = Annotated[
@@ -33,7 +33,9 @@ DryRun = Annotated[
 
 @command
 def run(
-    task: TaskFile,
+    task: Annotated[
+        Path, Argument(metavar="TASK", help="A task file in YAML, or a contact plan in JSON.")
+    ],
     out: Annotated[
         Path | None,
         Option(metavar="FILE", help="The trajectory to write: .csv, or .yaml for ROS."),

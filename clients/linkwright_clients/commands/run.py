@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from linkwright.checks import Floats
+from linkwright.contact.plans import SLOWLY, load_plan
+from linkwright.contact.stored import is_plan_file
 from linkwright.errors import InputError, LinkwrightError, MotionError
 from linkwright.interface import LinkageInterface
-from linkwright.motion.task import load_task
+from linkwright.motion.task import Task, load_task
 from linkwright.motion.trajectory import Trajectory
 from linkwright_api.motions import as_speedup
-from linkwright_api.robots import as_speed
+from linkwright_api.robots import SLOWEST, as_speed
 from linkwright_clients.client import Client, connect, connect_from_environment
 from linkwright_clients.commands.files import check_trajectory_file
 from linkwright_clients.commands.solve import solve_task, write_rows
@@ -42,7 +44,7 @@ def run(
     executor: str,
     manner: Manner,
 ) -> None:
-    """Solve a task in the services, move a robot, and write what it reported."""
+    """Solve a task or check a contact plan, move a robot, and write what it reported."""
     if out is not None:
         check_trajectory_file(out, task_file)
     elif not manner.dry_run:
@@ -51,7 +53,8 @@ def run(
     as_speed(manner.speed)
     if robot_name is not None and server is None:
         raise InputError("--robot needs --server: services that start for one run have no robots")
-    task = load_task(task_file)
+    task = load_plan(task_file) if is_plan_file(task_file) else load_task(task_file)
+    executor = executor if isinstance(task, Task) else "local"  # A plan has nothing to solve.
     name = f"run-{uuid.uuid4().hex[:12]}"
     with ExitStack() as stack:
         client = stack.enter_context(_client(stack, server, executor))
@@ -59,20 +62,23 @@ def run(
         robot = None if robot_name is None else client.robot(robot_name)
         if robot and manner.speedup != 1 and not robot.status().is_simulated:
             raise InputError(f"--speedup is for simulated robots only, and {robot_name!r} is real")
-        shared = client.create(name, task.robot, executor=executor, meshes=False)
-        stack.callback(_tidy, client.delete, name)
-        groups, joints = sum(map(len, shared.analyze().rounds)), len(task.robot.joint_names())
-        say(f"shared a model of {counted(joints, 'joint')} in {counted(groups, 'group')}")
-        trajectory = solve_task(task, shared)
+        model: LinkageInterface
+        if isinstance(task, Task):
+            model, trajectory = task.robot, _solved(stack, client, name, task, executor)
+        else:
+            checked = task if robot is None else task.checked(robot.model())
+            model, trajectory = task.pose(0), checked.trajectory
+            manner = manner._replace(speed=max(SLOWLY * manner.speed, SLOWEST))
+            say(f"a contact plan runs slowly: at {manner.speed:.0%} of the full speed")
         if robot is None:
             # The solved start, at which any loops that the file left open are closed.
             start = dict(zip(trajectory.joint_names, trajectory.positions[0], strict=True))
-            robot = client.add_simulated_robot(name, task.robot, positions=start)
+            robot = client.add_simulated_robot(name, model, positions=start)
             stack.callback(_tidy, client.remove_robot, name)
         if out is None or manner.dry_run:
-            judge(robot, trajectory, manner, model=task.robot)
+            judge(robot, trajectory, manner, model=model)
         else:
-            move(robot, trajectory, manner, out, model=task.robot)
+            move(robot, trajectory, manner, out, model=model)
 
 
 def attend(begin: Callable[[], Motion], doing: str, out: Path | None = None) -> None:
@@ -108,6 +114,14 @@ def _client(stack: ExitStack, server: str | None, executor: str) -> Client:
         return connect_from_environment(server)
     system = stack.enter_context(LocalSystem(with_ray=executor != "local"))
     return connect(wait_for_services(system))
+
+
+def _solved(stack: ExitStack, client: Client, name: str, task: Task, executor: str) -> Trajectory:
+    shared = client.create(name, task.robot, executor=executor, meshes=False)
+    stack.callback(_tidy, client.delete, name)
+    groups, joints = sum(map(len, shared.analyze().rounds)), len(task.robot.joint_names())
+    say(f"shared a model of {counted(joints, 'joint')} in {counted(groups, 'group')}")
+    return solve_task(task, shared)
 
 
 def judge(

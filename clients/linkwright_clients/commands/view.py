@@ -11,12 +11,14 @@ from pathlib import Path
 from typing import Any, cast
 from urllib.parse import urlencode
 
+from linkwright.contact.plans import ContactPlan, load_plan
+from linkwright.contact.stored import is_plan_file
 from linkwright.errors import InputError, LinkwrightError, ServiceError
 from linkwright.local import Linkage
 from linkwright.motion.task import Task, load_task
 from linkwright.motion.trajectory import Trajectory, concatenate
 from linkwright_api import addresses
-from linkwright_clients.client import connect, connect_from_environment
+from linkwright_clients.client import Client, connect, connect_from_environment
 from linkwright_clients.commands.files import load
 from linkwright_clients.commands.up import wait_for_services
 from linkwright_clients.local_system import LocalSystem
@@ -35,9 +37,9 @@ def view(
     """Share a robot or a task, on running services or on new ones that last until interrupted."""
     name = name or file.stem
     if server is not None:
-        linkage, _ = _read(file, options)
+        linkage, task = _read(file, options)
         with connect_from_environment(server) as client:
-            client.create(name, linkage).solve()
+            _share(client, name, linkage, task)
         say(f"shared {name!r}. Choose it in the console's list of models.")
         return
     services = f"--services={','.join(addresses.LISTENERS)}"
@@ -45,9 +47,7 @@ def view(
         linkage, task = _read(file, options)  # While the services start.
         address = wait_for_services(system)
         with connect(address) as client:
-            shared = client.create(name, linkage)
-            if (result := shared.solve()).status != "converged":
-                say(f"notice: the solver {result}")
+            shared = _share(client, name, linkage, task)
             shared.save_checkpoint(_START)
             with suppress(InputError):  # A model may have no joint for a robot to move.
                 client.add_simulated_robot(name, shared)
@@ -60,18 +60,33 @@ def view(
             )
             if browser and _has_screen():
                 webbrowser.open(url)
-            if task and task.steps > 1:
+            if isinstance(task, Task) and task.steps > 1:
                 threading.Thread(target=_play_on_enter, args=(task, shared), daemon=True).start()
             for message in system.messages():
                 say(message)
             raise ServiceError("the supervisor of the services ended, and so did they")
 
 
-def _read(file: Path, options: RobotOptions) -> tuple[Linkage, Task | None]:
-    if file.suffix.lower() not in (".yaml", ".yml"):
+def _share(
+    client: Client, name: str, linkage: Linkage, task: Task | ContactPlan | None
+) -> SharedLinkage:
+    shared = client.create(name, linkage)
+    if isinstance(task, ContactPlan):
+        client.start_job("contact_plan", task.to_data(), label=name, executor="local").result()
+        say("The plan is under Motion in the console.")
+    elif (result := shared.solve()).status != "converged":
+        say(f"notice: the solver {result}")
+    return shared
+
+
+def _read(file: Path, options: RobotOptions) -> tuple[Linkage, Task | ContactPlan | None]:
+    is_plan = is_plan_file(file)
+    if not is_plan and file.suffix.lower() not in (".yaml", ".yml"):
         return load(file, *options), None
     if any(options):
         raise InputError("a task says itself how its robot is read: give it no flags for that")
+    if is_plan:
+        return (plan := load_plan(file)).pose(0), plan
     task = load_task(file)
     linkage = task.robot.copy()
     model, positions = linkage._read(), linkage.positions()

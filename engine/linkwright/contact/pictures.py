@@ -1,6 +1,7 @@
 """The picture of a plan: its poses in sequence with their forces, its contacts and its torques."""
 
 from math import ceil
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -19,6 +20,8 @@ _POSES, _ACROSS = 9, 3
 _MOST_MOTORS = 8
 _LONGEST_LABEL = 24
 _WEIGHT_ARROW = 0.3  # The length of a force of the robot's weight, as a share of the view's size.
+_MARGIN = 0.05
+_TRUE_TO_SCALE: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "zorder": 3}
 _STICKS, _SLIDES, _FORCE = "0.35", "C1", "C3"
 
 
@@ -46,10 +49,9 @@ def _poses(figure: SubFigure, plan: ContactPlan, rows: list[int]) -> None:
     low, high = bones.min(axis=(0, 1, 2)), bones.max(axis=(0, 1, 2))
     size = max(float((high - low).max()), 0.01)
     forces = plan.forces[rows] @ view * (_WEIGHT_ARROW * size / scene.weight)
-    low, high = (
-        low - 0.07 * size,
-        np.maximum(high, (points + forces).max(axis=(0, 1))) + 0.07 * size,
-    )
+    tips = (points + forces).reshape(-1, 2)
+    low = np.minimum(low, tips.min(axis=0)) - _MARGIN * size
+    high = np.maximum(high, tips.max(axis=0)) + _MARGIN * size
     for index, row in enumerate(rows):
         axes = figure.add_subplot(ceil(len(rows) / _ACROSS), _ACROSS, index + 1)
         axes.set(
@@ -63,7 +65,7 @@ def _poses(figure: SubFigure, plan: ContactPlan, rows: list[int]) -> None:
             place, force = points[index, point], forces[index, point]
             axes.plot(*place, "o", color=_SLIDES if plan.sliding[row, point] else _STICKS)
             if np.linalg.norm(force) > 0.005 * size:
-                axes.quiver(*place, *force, color=_FORCE, angles="xy", scale_units="xy", scale=1)
+                axes.quiver(*place, *force, color=_FORCE, **_TRUE_TO_SCALE)
     figure.suptitle(
         f"Each view is {high[0] - low[0]:.2g} m wide. A force of the robot's weight, "
         f"{scene.weight:.4g} N, is drawn {_WEIGHT_ARROW * size:.2g} m long.",

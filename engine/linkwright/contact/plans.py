@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from linkwright.contact.scene import Effort, Mode
 
 MOST_ROWS = 200_000
+# The share of a robot's full speed at which a plan is run. Accelerations go by its square.
+SLOWLY = 0.25
 _WITHIN = 1 + 1e-6
 
 
@@ -57,6 +59,7 @@ class ContactPlan:
         points, motors: The names for the arrays' columns.
         limits: By motor, those that it keeps to.
         touching, sliding: Shape (rows, points).
+        places: Where each point is in the world, in metres, shape (rows, points, 3).
         forces: On each point, in newtons and world axes, shape (rows, points, 3).
         torques: Shape (rows, motors), in newton metres or newtons.
         utilisation: Shape (rows,): the largest share of its limit that a motor gives.
@@ -66,11 +69,11 @@ class ContactPlan:
         self, task: ContactTask, rows: Floats, modes: "Mode", limits: Floats, effort: "Effort"
     ) -> None:
         self.task, self._rows, self._modes, self._limits = task, rows, modes, limits
-        self.points, self.motors = list(task.points), list(task._scene.motors)
+        self.points, self.motors = list(task.points), task.motors
         pairs = zip(self.motors, limits.tolist(), strict=True)
         self.limits = {name: limit for name, limit in pairs if limit < inf}
         self.touching, self.sliding = modes.surfaces != OFF, np.asarray(modes.slides.any(axis=2))
-        self.utilisation, self.torques, self.forces = effort
+        self.utilisation, self.torques, self.forces, self.places = effort
 
     @staticmethod
     def from_data(data: Plain) -> "ContactPlan":

@@ -130,7 +130,7 @@ class Refiner:
     def _heights(self, sight: Sight) -> Floats:
         """Return, for each posture, the heights of the lifted points and any solids' slack."""
         is_lifted = self._mode.surfaces != np.arange(len(sight.heights))[:, None]
-        slack = np.minimum(sight.sweep.slack, 0.0) if sight.sweep.slack[0] < 0 else 1.0
+        slack = np.minimum(sight.slack, 0.0) if sight.slack[0] < 0 else 1.0
         return np.column_stack(
             [
                 sight.heights.transpose(1, 0, 2)[:, is_lifted],

@@ -16,6 +16,7 @@ from linkwright.linkage.edits.contacts import gravity_of
 from linkwright.linkage.edits.guards import add_obstacle, allow_collision
 from linkwright.linkage.elements import Contact
 from linkwright.linkage.model import Model
+from linkwright.spatial.pose import Numbers
 from linkwright.wholebody.cones import faces_of
 from linkwright.wholebody.shares import Shares, least_shares
 from linkwright.wholebody.survey import Sweep
@@ -69,7 +70,8 @@ class Sight(NamedTuple):
     Attributes:
         points: In the world, shape (n, points, 3).
         coordinates, heights, axes: As in `Nearest`, with the shape (surfaces, n, points, ...).
-        room: Shape (n,): the least height of a point, or slack of a pair of solids.
+        slack: Shape (n,): that of the nearest pair of solids, or minus the depth of a cut.
+        room: Shape (n,): the least of that and the points' heights.
     """
 
     sweep: Sweep
@@ -77,6 +79,7 @@ class Sight(NamedTuple):
     coordinates: Floats
     heights: Floats
     axes: Floats
+    slack: Floats
     room: Floats
 
 
@@ -96,11 +99,17 @@ class Balance(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """What holds n postures: shapes (n,), (n, motors) and (n, points, 3), in SI units."""
+    """What holds n postures, in SI units and world axes.
+
+    Attributes:
+        utilisation, torques: Shapes (n,) and (n, motors).
+        forces, points: Shape (n, points, 3): each force, and where it acts.
+    """
 
     utilisation: Floats
     torques: Floats
     forces: Floats
+    points: Floats
 
 
 class Scene:
@@ -137,9 +146,12 @@ class Scene:
         self.frictions = [each.friction for each in points.values()]
         random = np.random.default_rng(0)
         self.trials = np.array([mechanism.shaken(mechanism.home, 1.0, random) for _ in range(8)])
+        self._rods = np.zeros((0, 2), dtype=np.intp)  # The pairs of points that could cut a ridge.
         sight = self.look(self.trials)
         apart = np.linalg.norm(sight.points[:, None] - sight.points[:, :, None], axis=3)
         self.is_rigid, rates = np.ptp(apart, axis=0) < 1e-9, self.rates(sight)
+        if any(len(sheet.ridges) for sheet in self.sheets):
+            self._rods = np.argwhere(np.triu(self.is_rigid, 1))
         is_planar = all(abs(rates @ sheet.axes[0, 1]).max() < 1e-9 for sheet in self.sheets)
         # Where nothing moves across the surfaces, no force across them does any good.
         self._lanes = [0, 2] if is_planar else [0, 1, 2]
@@ -154,8 +166,12 @@ class Scene:
         found = zip(*(sheet.nearest(points.reshape(-1, 3)) for sheet in self.sheets), strict=True)
         shape = (len(self.sheets), *points.shape[:2])
         coordinates, heights, axes = (np.reshape(x, shape + x[0].shape[1:]) for x in found)
-        room = np.minimum(heights.min(axis=(0, 2)), sweep.slack)
-        return Sight(sweep, points, coordinates, heights, axes, room)
+        slack = sweep.slack
+        if len(self._rods):
+            depths = self._cuts(points).max(axis=1)
+            slack = np.where(depths > 0, np.minimum(slack, -depths), slack)
+        room = np.minimum(heights.min(axis=(0, 2)), slack)
+        return Sight(sweep, points, coordinates, heights, axes, slack, room)
 
     def rates(self, sight: Sight) -> Floats:
         """Return each point's velocity for a unit of each column, shape (n, points, columns, 3)."""
@@ -222,11 +238,11 @@ class Scene:
 
     def effort(self, rows: Floats, mode: Mode, limits: Floats) -> Effort:
         """Find the forces that hold postures in one mode with the least share of the limits."""
-        balance = self.balance(self.look(rows), mode)
+        balance = self.balance(sight := self.look(rows), mode)
         shares = self.shares(balance, limits)
         each = self.weight * balance.bases * shares.forces[:, : len(balance.owners), None]
         forces = np.eye(len(self.names))[:, balance.owners] @ each
-        return Effort(shares.utilisation, shares.efforts, forces)
+        return Effort(shares.utilisation, shares.efforts, forces, sight.points)
 
     def column_limits(self, limits: Floats) -> Floats:
         """Spread the motors' limits over the columns, in units of the robot's weight."""
@@ -248,6 +264,9 @@ class Scene:
             rig = mechanism.survey.rig
             pair = min((margins := rig.margins()), key=margins.__getitem__)
             return f"{rig.name_of(pair)} lacks {-margins[pair]:.3g} m"
+        if sight.slack[0] < -DEEPEST:
+            a, b = (self.names[point] for point in self._rods[self._cuts(sight.points).argmax()])
+            return f"the body between {a!r} and {b!r} cuts a corner of a surface"
         return None
 
     def overload(self, torques: Floats, limits: Floats) -> str:
@@ -256,7 +275,13 @@ class Scene:
         needs = f"needs {abs(torques[motor]):.4g}, and its limit is {limits[motor]:.4g}"
         return f"joint {self.motors[motor]!r} {needs}"
 
-    def _with_obstacles(self, model: Model, spots: Sequence[tuple[str, object]]) -> Model:
+    def _cuts(self, points: Floats) -> Floats:
+        """Return the depth of each rod under the ridges, shape (n, rods)."""
+        starts, ends = (points[:, end].reshape(-1, 3) for end in self._rods.T)
+        depths = np.max([sheet.cuts(starts, ends) for sheet in self.sheets], axis=0)
+        return np.asarray(depths.reshape(len(points), -1))
+
+    def _with_obstacles(self, model: Model, spots: Sequence[tuple[str, Numbers]]) -> Model:
         """If the model keeps clearance, keep from the surfaces each body that has no point."""
         if model.header.clearance is None:
             return model
@@ -266,6 +291,13 @@ class Scene:
             return body_of(joint.parent) if joint and joint.type == "fixed" else link
 
         world, touching = model.copy(), {body_of(link) for link, _ in spots}
+        places = np.array([model.pose(link).apply(tuple(point)) for link, point in spots])
+        for joint in model.joints.values():  # A point at a joint's centre is on both its bodies.
+            sides = {body_of(joint.parent), body_of(joint.child)}
+            centre = (model.pose(joint.parent) @ joint.parent_offset).xyz
+            is_on = [body_of(link) in sides for link, _ in spots]
+            if (np.linalg.norm(places[is_on] - centre, axis=1) < _SAME_PLACE).any():
+                touching |= sides
         excused = [link for link in model.links if body_of(link) in touching]
         for sheet in self.sheets:
             for solid in sheet.solids():

@@ -25,6 +25,9 @@ COSTS = ("length", "changes", "torque")
 _NEAREST, _NEAREST_RELEASED = 6, 12  # The vertices that an end is joined to.
 _CHANGE = {"length": 0.05, "torque": 0.05, "changes": 1e4}  # What one costs, in radians.
 _JOIN = 2.0  # A join is yet to be found, so it counts as this many times its straight length.
+_JOIN_SLIDE = (
+    20.0  # Radians for each metre that a join slides. Such joins are slow, and often fail.
+)
 _SURE = 1e-5  # The share to which the lowest utilisation is found.
 
 
@@ -66,7 +69,10 @@ class Search:
         lengths = task._scene.mechanism.distance(
             self._postures[self._heads], self._postures[self._tails]
         )
-        lengths[self._first_join :] *= _JOIN
+        before, after = self._places[np.transpose(joins)]
+        is_shared = (before[..., 0] == after[..., 0]) & (before[..., 0] != OFF)
+        slides = (np.linalg.norm(after - before, axis=2) * is_shared).sum(axis=1)
+        lengths[self._first_join :] = _JOIN * lengths[self._first_join :] + _JOIN_SLIDE * slides
         self._costs = lengths + _CHANGE[cost] * changes + 1e-9
         self._costs[self._first_join :] += _CHANGE["length"] * changes[self._first_join :]
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -98,7 +98,7 @@ class Standing:
 
     def _judged(self, posture: Floats, mode: Mode) -> Hold:
         scene, pose = self._scene, self._scene.mechanism.linkage(posture)
-        (share,), (torques,), (forces,) = scene.effort(posture[None], mode, self._limits)
+        (share,), (torques,), (forces,), _ = scene.effort(posture[None], mode, self._limits)
         reason = scene.fault(posture)
         if share == inf:
             return Hold(pose, reason or self._why_unheld(posture, mode), inf, {}, {})

@@ -1,6 +1,8 @@
 """Maps and plans as plain data and as files. Each holds its task, and the hash of that."""
 
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -24,7 +26,7 @@ def document(form: str, task: ContactTask, contents: Mapping[str, Plain]) -> Pla
 def task_in(data: Plain, form: str, expected: ContactTask | None = None) -> ContactTask:
     """Check a document's format, and return its task. It must be for what `expected` describes."""
     what = form.removeprefix("linkwright-").replace("-", " ")
-    if not isinstance(data, Mapping) or data.get("format") != form:
+    if not isinstance(data, Mapping) or str(data.get("format")) != form:
         raise InputError(f'this is not a {what}: it lacks "format": "{form}"')
     if not isinstance(version := data.get("version"), int) or version != VERSION:
         raise InputError(
@@ -68,6 +70,19 @@ def write_document(data: Plain, path: PathLike) -> None:
     if (file := as_path(path)).suffix.lower() != ".json":
         raise FileError("the file's name must end in .json", file)
     write_texts({file: [encode(data, "the file").decode(), "\n"]})
+
+
+def is_plan_file(path: PathLike) -> bool:
+    """Tell a plan from a task or a model. A file that cannot be read is none."""
+    file = as_path(path)
+    with suppress(OSError):
+        if (
+            file.suffix.lower() == ".json"
+            and file.is_file()
+            and file.stat().st_size <= LARGEST_BYTES
+        ):
+            return re.search(rf'"format"\s*:\s*"{PLAN}"'.encode(), file.read_bytes()) is not None
+    return False
 
 
 def read_document(path: PathLike) -> Plain:

@@ -73,6 +73,7 @@ class Sheet:
         starts: s at each corner.
         corners: Those in the world, at t = 0.
         turns: The angle by which the profile turns at each inner corner.
+        ridges: The corners that stick out, such as the edge of a stair.
     """
 
     def __init__(self, surface: Surface) -> None:
@@ -89,6 +90,7 @@ class Sheet:
         self._first[0], self._last[-1] = -inf, inf
         normals = self.axes[:, 2]
         self._at_corners = np.vstack([normals[:1], normals[1:] + normals[:-1], normals[-1:]])
+        self.ridges = self.corners[1:-1][(along[1:] * normals[:-1]).sum(axis=1) < -1e-9]
 
     def world(self, coordinates: Floats) -> Floats:
         """Return the points, shape (n, 3), that have these (s, t)."""
@@ -116,6 +118,18 @@ class Sheet:
         side = np.where(beyond[chosen] == 0, local[chosen][:, 2], outward)
         coordinates = np.column_stack([self.starts[piece] + along[chosen], local[chosen][:, 1]])
         return Nearest(coordinates, np.copysign(distances[chosen], side), self.axes[piece])
+
+    def cuts(self, starts: Floats, ends: Floats) -> Floats:
+        """Return how deep straight rods pass under the ridges. Their ends have the shape (n, 3)."""
+        flat = np.eye(3) - np.outer(self.axes[0, 1], self.axes[0, 1])
+        spans, depths = (ends - starts) @ flat, np.zeros(len(starts))
+        squares = np.maximum((spans**2).sum(axis=1), 1e-18)
+        for ridge in self.ridges:
+            shares = ((ridge - starts) * spans).sum(axis=1) / squares
+            near = np.flatnonzero((shares > 0) & (shares < 1))
+            heights = self.nearest(starts[near] + shares[near, None] * spans[near]).heights
+            depths[near] = np.maximum(depths[near], -heights)
+        return depths
 
     def solids(self) -> list[tuple[str, tuple[float, ...], Pose]]:
         """Return the kind, size and pose of obstacles that lie just under the surface."""

@@ -1,5 +1,6 @@
 """A robot, the points with which it may touch, the surfaces, and how finely to map them."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
@@ -141,6 +142,11 @@ class ContactTask:
         ]
         return digest_of(self._model, points, data["surfaces"])
 
+    @property
+    def motors(self) -> list[str]:
+        """The joints that give torque: the real ones that are neither passive nor coupled."""
+        return list(self._scene.motors)
+
     def to_data(self) -> Plain:
         """Return the request of a job of the kind "contact_map"."""
         surfaces = [
@@ -202,6 +208,10 @@ def check_setting(key: str, value: Any) -> Any:
 
 def task_from_data(data: Plain) -> ContactTask:
     """Check a job's request, or the task in a file."""
+    try:
+        json.dumps(data)
+    except TypeError:
+        raise InputError("a contact task holds lists, and no arrays") from None
     if as_mapping(data, "a contact task").get("version") != VERSION:
         raise InputError(f"this release reads contact tasks of version {VERSION} only")
     parts = ("version", "robot", "points", "surfaces")

@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 from linkwright.linkage.model import Model
 from linkwright.spatial.pose import Pose
 from linkwright_services.console.condition import KINDS, Condition, Element
+from linkwright_services.console.contact_plans import survey_at
 from linkwright_services.console.real_robot import RealRobot, as_base
 from linkwright_services.console.scene import palette
 from linkwright_services.console.scene.palette import Colour
 from linkwright_services.console.scene.stage import Picture, Poses
+from linkwright_services.console.scene.survey import Survey
 from linkwright_services.console.tab import Tab
 from linkwright_services.console.workspace import Snapshot
 
@@ -50,7 +52,13 @@ class Picturer:
             ghost,
             view.draft.frame(model, selected) if is_adding and not view.draft.is_pinch else None,
             tab.opened().survey.value,
+            None if ghost is None else self._ghost_survey(),
         )
+
+    def _ghost_survey(self) -> Survey | None:
+        if (recorded := self._tab.opened().recorded) and (plan := recorded.plan):
+            return survey_at(plan, min(self._tab.view.step, len(plan) - 1))
+        return None
 
     def _marked(self) -> dict[Element, Colour]:
         tab, model = self._tab, self._model

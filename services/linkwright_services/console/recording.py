@@ -16,6 +16,7 @@ import numpy as np
 import yaml
 
 from linkwright.checks import Floats
+from linkwright.contact.plans import ContactPlan
 from linkwright.errors import MotionError
 from linkwright.linkage.catalog import RX
 from linkwright.linkage.edit import apply_edits
@@ -38,11 +39,15 @@ _HOLDING = ("lock", "target")
 
 
 class Recorded(NamedTuple):
-    """A finished recording: a task file's text, and what it solves to from `start`."""
+    """A finished recording: a task file's text, and what it solves to from `start`.
+
+    A contact plan is played and run in the same way, and has no text.
+    """
 
     start: Model
     text: str
     trajectory: Trajectory
+    plan: ContactPlan | None = None
 
 
 class Recorder:

@@ -14,6 +14,7 @@ from linkwright_clients.seat import Claim, Presence
 from linkwright_clients.shared_linkage import SharedLinkage
 from linkwright_clients.teamwork import Checkpoint
 from linkwright_services.console.condition import Element
+from linkwright_services.console.contact_plans import newest_plan
 from linkwright_services.console.dragging import Drag
 from linkwright_services.console.feed import Feed
 from linkwright_services.console.meshes import fetched, meshes_of
@@ -48,6 +49,7 @@ class Workspace:
     Attributes:
         holding: What the others are told that this operator has in hand.
         outcome: Of the operator's last solve, if that left something unmet.
+        plan_job: The job that holds a contact plan for this model, if there is one.
     """
 
     def __init__(self, client: Client, name: str, changed: Callable[[], None]) -> None:
@@ -66,7 +68,8 @@ class Workspace:
         self.latest = Feed[Snapshot | None](self._revisions, None, changed)
         self.team = Feed(self._team, Team(), changed)
         self.survey = Feed(self._surveys, Survey(), changed)
-        for feed in (self.latest, self.team, self.survey):
+        self.plan_job = Feed[str | None](lambda: [newest_plan(client, name)], None, changed)
+        for feed in (self.latest, self.team, self.survey, self.plan_job):
             feed.start()
 
     @cached_property
@@ -100,7 +103,7 @@ class Workspace:
     def close(self) -> None:
         """Leave the model."""
         self._is_closed = True
-        for feed in (self.latest, self.team, self.survey):
+        for feed in (self.latest, self.team, self.survey, self.plan_job):
             feed.close()
         self.client.close()
 

@@ -3,12 +3,17 @@
 import time
 
 from linkwright.checks import as_choice
+from linkwright.contact.plans import SLOWLY
 from linkwright.errors import ConflictError, InputError
+from linkwright.linkage.model import Model
 from linkwright.local import from_model
+from linkwright.motion.trajectory import Trajectory
 from linkwright_api.models import model_of
 from linkwright_api.robots import as_between
+from linkwright_clients.robot import Robot
 from linkwright_services.console.actions.editing import apply
 from linkwright_services.console.actions.table import Message, action
+from linkwright_services.console.contact_plans import opened_plan
 from linkwright_services.console.matching import matching_edits
 from linkwright_services.console.real_robot import as_base
 from linkwright_services.console.recording import Recorded
@@ -24,6 +29,16 @@ def record(tab: Tab, message: Message) -> None:
 def finish(tab: Tab, message: Message) -> None:
     tab.opened().finish_recording()
     tab.view.step = len(_recorded(tab).trajectory) - 1
+
+
+@action("model")
+def open_plan(tab: Tab, message: Message) -> None:
+    workspace = tab.opened()
+    if (job := workspace.plan_job.value) is None:
+        raise InputError("this model has no contact plan")
+    recorded = opened_plan(workspace.client, job, tab.model)
+    tab.view.step, tab.pilot.speed = 0, min(tab.pilot.speed, SLOWLY)
+    workspace.recorder, workspace.recorded = None, recorded
 
 
 @action("model")
@@ -91,8 +106,8 @@ def speed(tab: Tab, message: Message) -> None:
 
 @action("robot")
 def check(tab: Tab, message: Message) -> None:
-    start, _, trajectory = _recorded(tab)
     robot = tab.pilot.client.robot(tab.pilot.shown().name)
+    start, trajectory = _motion_for(robot, tab)
     verdict = robot.check(trajectory, model=from_model(start))
     seconds = verdict.duration / tab.pilot.speed
     tab.tell(
@@ -102,7 +117,7 @@ def check(tab: Tab, message: Message) -> None:
 
 @action("robot")
 def run(tab: Tab, message: Message) -> None:
-    (start, _, trajectory), pilot = _recorded(tab), tab.pilot
+    (start, trajectory), pilot = _motion_for(tab.pilot.leased(), tab), tab.pilot
     begin = pilot.leased().approach if message.value == "approach" else pilot.leased().start
     motion = begin(trajectory, model=from_model(start), speed=pilot.speed)
     pilot.watch(motion)
@@ -152,6 +167,14 @@ def campaign(tab: Tab, message: Message) -> None:
     else:
         raise ConflictError("that question has been answered already")
     tab.pilot.campaigns.refresh()
+
+
+def _motion_for(robot: Robot, tab: Tab) -> tuple[Model, Trajectory]:
+    """The gateway knows nothing of a plan's contacts, so its torques are checked here."""
+    recorded = _recorded(tab)
+    if recorded.plan:
+        recorded.plan.checked(robot.model())
+    return recorded.start, recorded.trajectory
 
 
 def _recorded(tab: Tab) -> Recorded:

@@ -1,5 +1,6 @@
 """Record a motion, look it over, and have a robot make it."""
 
+from linkwright.contact.plans import ContactPlan
 from linkwright_api.robots import RobotState, RobotStatus
 from linkwright_clients.campaigns.campaign import CampaignStatus
 from linkwright_services.console.panels import elements as ui
@@ -8,6 +9,8 @@ from linkwright_services.console.panels.status import robot_chips
 from linkwright_services.console.tab import Tab
 from linkwright_services.console.wording import as_sentence
 from linkwright_services.console.workspace import Workspace
+
+_MOST_EVENTS = 8
 
 
 def motion(tab: Tab) -> list[Node]:
@@ -40,14 +43,39 @@ def _recording(tab: Tab, workspace: Workspace) -> Node:
         content = [
             ui.row(ui.button("Pause" if is_playing else "Play", do("play")), scrubber),
             ui.hint(f"The ghost is at step {step:,} of {last:,}."),
-            ui.row(ui.button("Save as a task file", do("save_task"), ".grow"), discard),
         ]
+        if recorded.plan:
+            content += [*_contacts(recorded.plan, min(step, last)), discard]
+        else:
+            save = ui.button("Save as a task file", do("save_task"), ".grow")
+            content.append(ui.row(save, discard))
     else:
         content = [
             ui.button("● Record", do("record"), ".primary"),
             ui.hint("Then drag the model. No robot moves until you run the recording."),
         ]
+        if workspace.plan_job.value:
+            content.append(ui.button("Open its contact plan", do("open_plan")))
     return ui.section("1 · Record", *content, enabled=tab.may_edit)
+
+
+def _contacts(plan: ContactPlan, row: int) -> list[Node]:
+    """Show what touches at a row, and the events about it as buttons that go there."""
+    touching = [
+        ui.chip(f"{name} slides", "warn") if slides else ui.chip(name)
+        for name, touches, slides in zip(
+            plan.points, plan.touching[row], plan.sliding[row], strict=True
+        )
+        if touches
+    ]
+    first = max(sum(event.row <= row for event in plan.events) - _MOST_EVENTS // 2, 0)
+    first = min(first, max(len(plan.events) - _MOST_EVENTS, 0))
+    events = [
+        ui.button(f"{event.row:,}: {event}", do("scrub", value=event.row, event=number), ".plain")
+        for number, event in enumerate(plan.events[first : first + _MOST_EVENTS], first)
+    ]
+    peak = ui.hint(f"The largest torque here is {abs(plan.torques[row]).max(initial=0):.1f} N m.")
+    return [ui.row(*touching, wraps=True), peak, *events]
 
 
 def _robot(tab: Tab, robot: RobotStatus | None) -> Node:

@@ -36,6 +36,7 @@ class Picture(NamedTuple):
         measured: Where the robot's links are. With a ghost, they are shown in the model's place.
         ghost: Where a recorded motion has them.
         snap: Where a new link, joint or part would go.
+        ghost_survey: A contact plan's forces and surfaces, in place of the model's survey.
     """
 
     model: Model
@@ -50,6 +51,7 @@ class Picture(NamedTuple):
     ghost: Poses | None = None
     snap: Pose | None = None
     survey: Survey = Survey()
+    ghost_survey: Survey | None = None
 
 
 class Stage:
@@ -110,7 +112,8 @@ class Stage:
                 "/robot", palette.MEASURED, None if is_replaced else picture.measured, model
             )
             self._gizmo.show(model, None if is_replaced else picture.dragged, picture.turns)
-            self._survey.draw(Survey() if is_replaced else picture.survey, self._look.unit)
+            survey = picture.ghost_survey or (Survey() if is_replaced else picture.survey)
+            self._survey.draw(survey, self._look.unit)
             self._show_snap(picture.snap)
             if last is None or picture.camera != last.camera:
                 self._aim(model, picture.camera[1])

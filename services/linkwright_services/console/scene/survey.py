@@ -26,6 +26,7 @@ class Survey(NamedTuple):
         forces: Each contact's point, and its force in newtons.
         pairs: The nearest points of two links, and whether those are as near as they may be.
         ellipsoid: Its centre, and a compliance that is scaled to a largest radius of 1.
+        ground: The ends of each side of a contact plan's surfaces.
         readings: The figures, in words.
     """
 
@@ -35,6 +36,7 @@ class Survey(NamedTuple):
     forces: tuple[tuple[Vector, Vector], ...] = ()
     pairs: tuple[tuple[Vector, Vector, bool], ...] = ()
     ellipsoid: tuple[Vector, tuple[Vector, ...]] | None = None
+    ground: tuple[tuple[Vector, Vector], ...] = ()
     readings: tuple[str, ...] = ()
 
 
@@ -47,6 +49,7 @@ class SurveyLines:
     def draw(self, survey: Survey, unit: float) -> None:
         """Replace what is drawn. `unit` is the size of a marker."""
         lines = [*_balance(survey, unit), *_forces(survey, unit), *_ellipsoid(survey, unit)]
+        lines += [(start, end, palette.BALANCE) for start, end in survey.ground]
         for start, end, is_tight in survey.pairs:
             colour = palette.BROKEN if is_tight else palette.NEAREST
             lines += [(start, end, colour), *_star(start, unit, colour), *_star(end, unit, colour)]
