@@ -1,6 +1,7 @@
 """Task files, the command, the example, and a plan's way to a robot."""
 
 import json
+import re
 import subprocess
 import sys
 import uuid
@@ -66,6 +67,19 @@ def test_the_example_prints_the_reference_figures(tmp_path):
         "crank_gamma2_cost": approx(7.90, abs=0.02),
         "crank_gamma10_cost": approx(32.23, abs=0.05),
     }
+
+
+def test_the_guides_task_and_code_run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(EXAMPLES.parent)
+    text = (EXAMPLES.parent / "docs/compliance.md").read_text(encoding="utf-8")
+    blocks = dict(re.findall(r"```(yaml|python)\n(.*?)```", text, re.DOTALL))
+    written(tmp_path / "arm.urdf", ARM.read_text())
+    task = load_compliance_task(written(tmp_path / "task.yaml", blocks["yaml"]))
+    assert plan_compliance(task).error < 1e-8
+    exec(blocks["python"], {})
+    reason, radii = capsys.readouterr().out.splitlines()
+    assert reason.startswith("in this posture 'wrist' would need -23.8")
+    assert radii == "[0.01 0.1 ]"
 
 
 def test_the_command_writes_setpoints_and_a_plot_or_nothing(tmp_path):

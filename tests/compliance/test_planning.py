@@ -20,6 +20,7 @@ from linkwright.compliance import (
     self_motions,
 )
 from linkwright.compliance.planner import Planner
+from linkwright.compliance.resolution import saturate
 from linkwright.solve.options import Cancel
 from robot_files import ROBOTS, pinocchio_q, refusal
 from solver.mechanisms import four_bar
@@ -166,6 +167,17 @@ def test_tracking_rides_along_a_joints_limit():
     assert (event.kind, event.limits) == ("limit", ("the upper limit of 'j1'",))
     assert plan.positions[plan.times > event.time, 0] == approx(np.radians(63), abs=1e-8)
     assert plan.error < 1e-8
+
+
+def test_at_a_corner_the_limit_that_binds_is_pinned_and_not_the_worst():
+    # One spare freedom s gives the rates (10 s - 10, s - 2, s), and the first two must not fall.
+    J, task_rate = np.array([[[1.0, 0, -10], [0, 1, -1]]]), np.array([[-10.0, -2]])
+    W, lowest = np.diag([1e-4, 1, 1e2])[None], np.array([[0, 0, -np.inf]])
+    rates, pins, is_within = saturate(
+        J, W, task_rate, np.zeros((1, 3)), lowest, np.full((1, 3), np.inf)
+    )
+    assert is_within[0] and np.isnan(pins[0]).tolist() == [True, False, True]
+    assert rates[0] == approx([10, 0, 2])
 
 
 def test_a_fixed_spring_counts_and_a_joint_with_none_is_rigid():

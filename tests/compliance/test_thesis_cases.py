@@ -18,7 +18,7 @@ from linkwright.compliance import (
     self_motions,
 )
 from linkwright.compliance.planner import Planner
-from linkwright.compliance.resolution import resolve
+from linkwright.compliance.resolution import resolve, saturate
 
 BLOCK = np.diag([0.01, 0.1])
 
@@ -200,6 +200,12 @@ def test_f_a_pinned_rate_under_a_coupled_weight():
     J, W = np.ones((1, 1, 3)), np.array([[[2.0, 1, 0], [1, 2, 0], [0, 0, 1]]])
     pins = np.array([[0.0, np.nan, np.nan]])
     assert resolve(J, W, np.ones((1, 1)), np.zeros((1, 3)), pins)[0] == approx([0, 1 / 3, 2 / 3])
+    highest = np.array([[0.0, np.inf, np.inf]])
+    rates, chosen, _ = saturate(
+        J, W, np.ones((1, 1)), np.zeros((1, 3)), np.full((1, 3), -1), highest
+    )
+    assert rates[0] == approx([0, 1 / 3, 2 / 3])
+    assert np.array_equal(chosen, pins, equal_nan=True)
 
 
 def test_g_the_classes_of_three_links_with_no_springs():

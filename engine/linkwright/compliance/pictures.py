@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _ELLIPSES, _POSTURES = 13, 5
 _MOST_LABELS, _LONGEST_LABEL = 16, 24
+_MOST_NODES, _MOST_ROUTES = 120, 10  # Of a larger roadmap, only some routes are drawn.
 _PALE = "0.72"
 _MARKS = {"start": "s", "end": "s", "branch": "o", "dead end": "X", "source": "^"}
 
@@ -43,7 +44,7 @@ def plot_plan(plan: "CompliancePlan", path: PathLike) -> None:
     for text in legend.get_texts():
         text.set_parse_math(False)
     if plan.roadmap is not None:
-        _draw_roadmap(figure.add_subplot(grid[2, :]), plan.roadmap, plan.routes[0].edges)
+        _draw_roadmap(figure.add_subplot(grid[2, :]), plan.roadmap, [r.edges for r in plan.routes])
     save_figure(figure, path)
 
 
@@ -71,7 +72,7 @@ def _draw_scene(figure: Figure, place: Any, plan: "CompliancePlan") -> None:
         for arm, matrix in zip(arms, matrices, strict=True):
             for ring in rings_of(load * matrix):
                 axes.plot(*(arm[-1] + ring)[:, shown].T, color="C3", linewidth=0.9)
-        title += f", and how it yields to {load:g} N"
+        title += f",\nand how it yields to {load:g} N"
     for name, axis in zip("xyz", shown, strict=False):
         axes.set(**{f"{name}label": f"{COORDINATES[axis]} (m)"})
         getattr(axes, f"{name}axis").set_major_locator(MaxNLocator(5))
@@ -91,35 +92,41 @@ def _skeletons(plan: "CompliancePlan", rows: Any) -> Floats:
     return np.array(found)
 
 
-def _draw_roadmap(axes: Any, roadmap: Roadmap, route: list[int]) -> None:
+def _draw_roadmap(axes: Any, roadmap: Roadmap, routes: list[list[int]]) -> None:
     """Give each event a column of its own, as their times can be very close."""
-    times = sorted({node.time for node in roadmap.nodes})
-    columns = [times.index(node.time) for node in roadmap.nodes]
+    is_whole = len(roadmap.nodes) <= _MOST_NODES
+    edges = range(len(roadmap.edges)) if is_whole else sorted(set().union(*routes[:_MOST_ROUTES]))
+    nodes = {index: roadmap.nodes[index] for edge in edges for index in roadmap.edges[edge]}
+    times = sorted({node.time for node in nodes.values()})
+    columns = [times.index(node.time) for node in nodes.values()]
+    place_of = {index: place for place, index in enumerate(nodes)}
     # An edge takes a place in each column that it passes, so that it runs through no node.
     tracks = []
-    for first, last in roadmap.edges:
+    for edge in edges:
+        first, last = (place_of[index] for index in roadmap.edges[edge])
         passed = range(columns[first] + 1, columns[last])
         tracks.append([first, *range(len(columns), len(columns) + len(passed)), last])
         columns += passed
     heights = _untangled(columns, [pair for track in tracks for pair in pairwise(track)])
     places = np.column_stack([columns, heights])
-    for index, track in enumerate(tracks):
-        colour, width, order = ("C3", 2.2, 2) if index in route else (_PALE, 1.0, 1)
+    for edge, track in zip(edges, tracks, strict=True):
+        colour, width, order = ("C3", 2.2, 2) if edge in routes[0] else (_PALE, 1.0, 1)
         axes.plot(*places[track].T, color=colour, linewidth=width, zorder=order)
     singular = {k for b in roadmap.bifurcations if b.kind == "singularity" for k in b.branches}
     groups: dict[tuple[str, str, str], list[int]] = {}
-    for index, node in enumerate(roadmap.nodes):
+    for index, node in nodes.items():
         label, face = "start or end" if node.kind in ("start", "end") else node.kind, "0.2"
         if node.kind == "branch":
             label = f"branch at a {'singularity' if index in singular else 'limit'}"
             face = face if index in singular else "white"
-        groups.setdefault((label, _MARKS[node.kind], face), []).append(index)
-    for (label, mark, face), nodes in groups.items():
-        axes.plot(*places[nodes].T, mark, color="0.2", markerfacecolor=face, label=label, zorder=3)
+        groups.setdefault((label, _MARKS[node.kind], face), []).append(place_of[index])
+    for (label, mark, face), chosen in groups.items():
+        axes.plot(*places[chosen].T, mark, color="0.2", markerfacecolor=face, label=label, zorder=3)
     ticks = range(0, len(times), -(-len(times) // _MOST_LABELS))
     axes.set_xticks(ticks, [f"{times[tick]:.4g}" for tick in ticks], fontsize=8)
     cycles = "" if roadmap.cycles is None else f", of which {roadmap.cycles:,} are cycles"
     title = f"the roadmap: {roadmap.routes:,} routes{cycles}. The plan's is red"
+    title += "" if is_whole else f", and only the best {len(routes[:_MOST_ROUTES])} are drawn"
     axes.set(title=title, xlabel="t of each event", yticks=[])
     axes.margins(0.03, 0.1)
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.25), ncols=5, frameon=False)

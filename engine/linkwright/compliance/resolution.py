@@ -1,10 +1,14 @@
 """The cheapest rates that keep to the task and to the limits, for many points at once."""
 
+import daqp
 import numpy as np
 
 from linkwright.checks import Floats
 from linkwright.compliance.actuators import Actuators
 from linkwright.compliance.space import Flags
+
+_SLACK = 1e-10
+_OPEN, _EQUALITY = 1e30, 5  # As daqp writes no bound, and the sense of an equation.
 
 
 def linearised(actuators: Actuators, points: Floats) -> tuple[Floats, Floats, Floats]:
@@ -39,19 +43,29 @@ def resolve(J: Floats, W: Floats, task_rate: Floats, preferred: Floats, pins: Fl
 def saturate(
     J: Floats, W: Floats, task_rate: Floats, preferred: Floats, lowest: Floats, highest: Floats
 ) -> tuple[Floats, Floats, Flags]:
-    """Saturation in the null space: pin the worst rate at its bound and solve again, until none is.
+    """Saturation in the null space: pin rates at their bounds, and leave the task to the others.
+
+    A QP chooses the pins. Pinning the worst rate first can use up the freedom at a corner, where
+    the path only has to change from one limit to another.
 
     Returns:
         The rates, their pins, and whether they are within bounds. If not, no freedom is left.
     """
     pins = np.full(preferred.shape, np.nan)
-    spare, every = J.shape[2] - J.shape[1], np.arange(len(J))
-    while True:
-        rates = resolve(J, W, task_rate, preferred, pins)
-        bounded = np.clip(np.nan_to_num(rates), lowest, highest)
-        excess = np.abs(rates - bounded)
-        worst, is_within = excess.argmax(axis=1), excess.max(axis=1) <= 1e-10
-        if is_within.all() or not spare:
-            return rates, pins, is_within
-        pins[every, worst] = np.where(is_within, pins[every, worst], bounded[every, worst])
-        spare -= 1
+    rates = resolve(J, W, task_rate, preferred, pins)
+    is_finite = np.isfinite(rates).all(axis=1)
+    is_inside = (lowest - _SLACK <= rates) & (rates <= highest + _SLACK)
+    is_within = np.asarray(is_finite & is_inside.all(axis=1))
+    _, rows, width = J.shape
+    senses = np.repeat(np.array([0, _EQUALITY], dtype=np.intc), (width, rows))
+    for k in np.flatnonzero(is_finite & ~is_within):
+        upper, lower = (
+            np.append(b[k], task_rate[k]).clip(-_OPEN, _OPEN) for b in (highest, lowest)
+        )
+        problem = (W[k].copy(), -W[k] @ preferred[k], J[k].copy(), upper, lower, senses.copy())
+        found, _, flag, details = daqp.solve(*problem, primal_tol=_SLACK)
+        if flag >= 1:
+            pushes = details["lam"][:width]
+            rates[k], is_within[k] = found, True
+            pins[k] = np.where(pushes > 0, highest[k], np.where(pushes < 0, lowest[k], np.nan))
+    return rates, pins, is_within

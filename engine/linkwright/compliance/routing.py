@@ -13,6 +13,7 @@ from linkwright.compliance.sliding import Rails
 from linkwright.compliance.strands import Strand
 
 _SPREAD = np.array([0.04, 0.5, 0.96])  # Where in a node's branch the first guesses are.
+_ROUND = (np.arange(6) + 0.5) / 6  # Likewise round a closed curve, which has no sides.
 _MOST_MINIMA = 4  # Of an edge, and of a route.
 _MOST_BLENDS = 4  # Of the minima of alternate edges.
 _ALIKE = 0.02  # Paths whose shares differ by less are one minimum.
@@ -33,16 +34,16 @@ def relax(edge: Edge, strand: Strand) -> list[Minimum]:
 
     No path along it is cheaper than the first, so their sum over a route is a lower bound.
     """
-    entries, exits = _spread(edge.entry), _spread(edge.exit)
+    entries, exits = _spread(strand, edge.entry), _spread(strand, edge.exit)
     if len(strand.curves) == 1:
         return [(0.0, entries[[len(entries) // 2]])]
-    # A gate that is a whole closed curve bounds nothing.
-    bounds = {
-        index: (least, most)
-        for index, (least, most) in ((0, edge.entry), (-1, edge.exit))
-        if not (strand.is_closed and abs(most - least - 1) < 1e-12)
-    }
+    gates = {0: edge.entry, -1: edge.exit}
+    bounds = {end: (gate[0], gate[1]) for end, gate in gates.items() if not _is_lap(strand, gate)}
     pairs = np.array(list(product(entries, exits)))
+    if len(bounds) < 2:  # An end with no bounds can be reached either way round.
+        spans = pairs[:, 1] - strand.drifts[-1] - pairs[:, 0]
+        others = pairs + np.sign(spans)[:, None] * ([1, 0] if -1 in bounds else [0, -1])
+        pairs = np.vstack([pairs, others[np.abs(spans) > 0.25]])
     rails = Rails(strand.curves)
     return _distinct([rails.slide(path, bounds) for path in strand.paths(*pairs.T)])
 
@@ -113,8 +114,13 @@ def _within(strand: Strand, end: int, gate: Sequence[float], points: Floats) -> 
     return np.clip(shares, gate[0], gate[1])
 
 
-def _spread(gate: Sequence[float]) -> Floats:
-    return np.unique(gate[0] + _SPREAD * (gate[1] - gate[0]))
+def _is_lap(strand: Strand, gate: Sequence[float]) -> bool:
+    """Tell whether a gate is a whole closed curve, and so bounds nothing."""
+    return strand.is_closed and abs(gate[1] - gate[0] - 1) < 1e-12
+
+
+def _spread(strand: Strand, gate: Sequence[float]) -> Floats:
+    return np.unique(gate[0] + (_ROUND if _is_lap(strand, gate) else _SPREAD) * (gate[1] - gate[0]))
 
 
 def _distinct(minima: list[Minimum]) -> list[Minimum]:

@@ -59,12 +59,13 @@ class Tracker:
         return self._stop(time, state, f"it needs more than the limit of {_MOST_STEPS:,} steps")
 
     def _rates(self, time: float, state: Floats) -> Floats:
-        J, W, task_rate = linearised(self._actuators, np.append(state[:-1], time)[None])
+        y = state[:-1].clip(self._lower - 1, self._upper + 1)  # A trial step can be wild.
+        J, W, task_rate = linearised(self._actuators, np.append(y, time)[None])
         rates = np.nan_to_num(resolve(J, W, task_rate, self._still, self._pins)[0], posinf=1e12)
         return np.append(rates, rates @ W[0] @ rates / 2)
 
     def _saturated(self, time: float, state: Floats) -> tuple[Floats, bool]:
-        y = state[:-1]
+        y = state[None, :-1]
         lowest = np.where(y < self._lower + _ON_BOUND, 0.0, -np.inf)
         highest = np.where(y > self._upper - _ON_BOUND, 0.0, np.inf)
         problem = linearised(self._actuators, np.append(y, time)[None])
@@ -74,9 +75,9 @@ class Tracker:
     def _has_changed(self, time: float, state: Floats) -> bool:
         if np.abs(state[:-1] - state[:-1].clip(self._lower, self._upper)).max() > _ON_BOUND:
             return True
-        return not np.isnan(self._pins).all() and not np.array_equal(
-            self._saturated(time, state)[0], self._pins, equal_nan=True
-        )
+        if np.isnan(self._pins).all():
+            return False
+        return not np.array_equal(self._saturated(time, state)[0], self._pins, equal_nan=True)
 
     def _repin(self, time: float, state: Floats) -> None:
         state[:-1] = state[:-1].clip(self._lower, self._upper)
