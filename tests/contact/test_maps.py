@@ -193,7 +193,7 @@ def test_a_bad_or_huge_request_is_refused(changes, message):
 
 
 def test_too_fine_a_step_is_refused_with_its_count_of_samples():
-    with pytest.raises(lw.InputError, match=r"gives up to [\d,]+ samples, and .* may have 4,285"):
+    with pytest.raises(lw.InputError, match=r"gives up to [\d,]+ samples, and .* may have 2,142"):
         build_map(replace(chain(), step=0.02, samples=None))
 
 

@@ -23,7 +23,7 @@ from linkwright.solve.kernel.structs import CURVE, HELICAL
 State = tuple[int, ...]  # The points that touch.
 
 _SAMPLES = 200  # For a task that gives neither a step nor a number.
-_MOST_NUMBERS = 3e6  # Samples times columns over the resolution, which keeps a map under 128 MiB.
+_MOST_NUMBERS = 1.5e6  # Samples times columns over the resolution. A map takes some 65 bytes each.
 _MOST_THINNED = 500_000  # Samples, of which the nearest are then kept.
 _MOST_TRIED = 2_000_000  # Combinations of places, for one more point of one state.
 _SAME = 1e-8  # Metres.
