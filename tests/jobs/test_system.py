@@ -41,5 +41,8 @@ def test_a_design_survives_a_dead_worker_and_a_dead_service_with_the_same_result
         return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
     assert job.id in run("jobs", "list")
-    assert "costs 1.75" in run("design", "--job", job.id, "--out", tmp_path / "best.yaml")
+    report = run("design", "--job", job.id, "--out", tmp_path / "best.yaml")
+    assert "costs 1.75" in report
+    others = report.partition("other designs that reach the targets:\n")[2].splitlines()
+    assert len(set(others)) == len(others) > 1
     assert lw.load(tmp_path / "best.yaml") == expected.best.assembly.linkage()

@@ -80,5 +80,15 @@ def _report(result: DesignResult) -> str:
     lines += ["other designs that reach the targets:"] * bool(result.others)
     for other in result.others[:_MOST_SHOWN]:
         fault = f" (fails: {other.fault})" if other.fault else ""
-        lines.append(f"  {other.cost:<5g} {' '.join(other.assembly.modules.values())}{fault}")
+        lines.append(f"  {other.cost:<5g} {_in_a_line(other)}{fault}")
     return "\n".join(lines)
+
+
+def _in_a_line(found: Design) -> str:
+    """The modules from the base on, and the ports between them, where designs often differ."""
+    modules = found.assembly.modules
+    joined = (
+        f" ({each.parent_port} {each.port}) {modules[each.child]}"
+        for each in found.assembly.connections
+    )
+    return next(iter(modules.values())) + "".join(joined)
