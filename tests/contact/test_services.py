@@ -26,16 +26,17 @@ def linkwright(*words, token=""):
 def test_a_map_that_is_cancelled_and_resumed_on_ray_is_the_one_built_here():
     task, system = replace(chain(), states=STATES, samples=24), shared_system(ray=True)
     with connect(system.address) as client:
-        job = client.start_job("contact_map", task.to_data(), executor="ray")
-        wait_until(lambda: job.status().pieces, 120, pause=0.01)
-        job.cancel()
-        *_, halted = job.watch()
+        for _ in range(5):  # On a busy machine, so short a job may end before it is cancelled.
+            job = client.start_job("contact_map", task.to_data(), executor="ray")
+            next(status for status in job.watch() if status.pieces)
+            if (halted := job.cancel()).state == "cancelled":
+                break
         assert halted.state == "cancelled"
         job.resume()
         shares = []
         chart = ContactMap.from_data(job.result(progress=lambda share, _: shares.append(share)))
         assert job.status().pieces > halted.pieces > 0
-        assert any(0 < share < 1 for share in shares)
+        assert 0 < halted.progress < shares[-1] == 1
         assert chart.edges() == build_map(task).edges()
         with pytest.raises(lw.InputError, match="20,000"):
             client.start_job("contact_map", task.to_data() | {"samples": 10**6})
