@@ -44,7 +44,8 @@ def as_count(value: Any, what: str, *, least: int = 0, most: int = 10**9) -> int
     """Return a whole number in a range. A whole float counts, as messages carry no integers."""
     number = as_number(value, what)
     if not number.is_integer() or not least <= number <= most:
-        raise InputError(f"{what} must be a whole number from {least} to {most:,}, not {value}")
+        wanted = f"a whole number from {least} to {most:,}"
+        raise InputError(f"{what} must be {wanted}, not {number:,.15g}")
     return int(number)
 
 

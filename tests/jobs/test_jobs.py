@@ -12,7 +12,7 @@ from jobs import toy
 from linkwright.errors import AccessError
 from linkwright.jobs.kinds import KINDS
 from linkwright.jobs.plain import encode
-from linkwright.jobs.running import run_job
+from linkwright.jobs.running import run_job, run_on
 from linkwright_api.operators import add_operator
 from linkwright_api.v1.job_service_pb2 import JobStatus
 from linkwright_api.v1.job_service_pb2_grpc import add_JobServiceServicer_to_server
@@ -108,6 +108,13 @@ def test_local_progress_rises_to_one(store):
     shares = []
     run_job("toy", {"rounds": 3}, progress=lambda share, stage: shares.append(share))
     assert shares == sorted(shares) and len(set(shares)) == 13 and shares[-1] == 1
+
+
+def test_an_address_is_no_client_and_a_flag_is_no_progress():
+    with pytest.raises(lw.InputError, match="on must be a client"):
+        run_on("127.0.0.1:7400", "toy", {"rounds": 1}, None)
+    with pytest.raises(lw.InputError, match="progress must be a function"):
+        run_on(None, "toy", {"rounds": 1}, True)
 
 
 def test_a_cancelled_job_resumes_from_its_finished_pieces(replica):

@@ -14,7 +14,7 @@ from linkwright.errors import InputError
 from linkwright.formats.text import PathLike
 from linkwright.interface import LinkageInterface
 from linkwright.jobs.plain import Plain
-from linkwright.jobs.running import JobHost, JobProgress, run_job
+from linkwright.jobs.running import JobHost, JobProgress, run_on
 from linkwright.motion.columns import columns_of
 from linkwright.motion.trajectory import Trajectory
 
@@ -144,8 +144,7 @@ def plan_compliance(
     Raises:
         PathError: No whole path was found. It names the time and the cause.
     """
-    run = run_job if on is None else on.run_job
-    return CompliancePlan.from_data(run("compliance", as_task(task).to_data(), progress=progress))
+    return CompliancePlan.from_data(run_on(on, "compliance", as_task(task).to_data(), progress))
 
 
 def improve(plan: CompliancePlan) -> CompliancePlan:

@@ -101,7 +101,9 @@ class ComplianceTask:
             "method": as_choice(self.method, "method", METHODS),
             "steps": as_count(self.steps, "steps", least=1, most=MOST_STEPS),
             "cost": as_choice(self.cost, "cost", COSTS),
-            "weights": _by_joint(self.weights or {}, "weights", chain, _as_gain),
+            "weights": _by_joint(
+                {} if self.weights is None else self.weights, "weights", chain, _as_gain
+            ),
             "travel": _as_gain(self.travel, "travel"),
             "_chain": chain,
             "_wanted": wanted,

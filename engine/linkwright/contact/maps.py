@@ -14,7 +14,7 @@ from linkwright.errors import MotionError
 from linkwright.formats.text import PathLike, as_path, blamed_on
 from linkwright.interface import LinkageInterface
 from linkwright.jobs.plain import Plain
-from linkwright.jobs.running import JobHost, JobProgress, run_job
+from linkwright.jobs.running import JobHost, JobProgress, run_on
 from linkwright.local import Linkage
 from linkwright.spatial.rotation import Vector
 
@@ -173,8 +173,7 @@ def build_map(
         on: A client, to build it as a job of the services. The result is the same.
         progress: Is told the share that is done, from 0 to 1, and the stage.
     """
-    run = run_job if on is None else on.run_job
-    return ContactMap.from_data(run("contact_map", as_task(task).to_data(), progress=progress))
+    return ContactMap.from_data(run_on(on, "contact_map", as_task(task).to_data(), progress))
 
 
 def load_map(path: PathLike, task: ContactTask | None = None) -> ContactMap:

@@ -1,9 +1,9 @@
 """Lead a job through its rounds."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
-from linkwright.checks import check_progress
+from linkwright.checks import check_progress, shown
 from linkwright.errors import InputError
 from linkwright.jobs.kinds import Work, kind_named
 from linkwright.jobs.plain import Plain, decode, encode
@@ -17,11 +17,20 @@ JobProgress = Callable[[float, str], None]
 RoundRunner = Callable[[Sequence[bytes]], Iterable[tuple[int, bytes]]]
 
 
+@runtime_checkable
 class JobHost(Protocol):
     """Something that runs jobs elsewhere: a client of the services."""
 
     def run_job(self, kind: str, request: Plain, *, progress: JobProgress | None = None) -> Plain:
         """Do what this module's `run_job` does."""
+
+
+def run_on(host: JobHost | None, kind: str, request: Plain, progress: JobProgress | None) -> Plain:
+    """Run a job on a host, or with none in this thread."""
+    if host is not None and not isinstance(host, JobHost):
+        raise InputError(f"on must be a client, as `connect` gives, not {shown(host)}")
+    check_progress(progress)
+    return (run_job if host is None else host.run_job)(kind, request, progress=progress)
 
 
 def run_job(kind: str, request: Plain, *, progress: JobProgress | None = None) -> Plain:
@@ -35,7 +44,6 @@ def run_job(kind: str, request: Plain, *, progress: JobProgress | None = None) -
     def run_round(pieces: Sequence[bytes]) -> Iterable[tuple[int, bytes]]:
         return enumerate(run_piece(worker, piece, never) for piece in pieces)
 
-    check_progress(progress)
     return decode(lead(leader, run_round, progress or (lambda share, stage: None)), "the result")
 
 

@@ -7,7 +7,7 @@ from linkwright.checks import as_mapping, shown
 from linkwright.errors import InputError
 from linkwright.formats.text import PathLike
 from linkwright.jobs.plain import Plain
-from linkwright.jobs.running import JobHost, JobProgress, run_job
+from linkwright.jobs.running import JobHost, JobProgress, run_on
 from linkwright.modular.assembly import Assembly
 from linkwright.modular.design_task import VERSION, DesignTask
 
@@ -86,5 +86,4 @@ def design(
     """
     if not isinstance(task, DesignTask):
         raise InputError(f"design takes a DesignTask, not {shown(task)}. Use load_design_task")
-    run = run_job if on is None else on.run_job
-    return DesignResult.from_data(run("design", task.to_data(), progress=progress))
+    return DesignResult.from_data(run_on(on, "design", task.to_data(), progress))
