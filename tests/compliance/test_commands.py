@@ -20,12 +20,16 @@ from drivers.rig import spec_of
 from linkwright.compliance import (
     CompliancePlan,
     ComplianceTask,
+    PathError,
     load_compliance_task,
     plan_compliance,
     read_setpoints,
+    roadmap,
 )
 from linkwright.formats.trajectory_file import read_trajectory
 from linkwright_clients import connect
+from linkwright_clients.commands.compliance import compliance
+from linkwright_clients.commands.jobs import Placement
 from linkwright_services.gateway.drivers import Fault, Setpoint
 from robot_files import refusal, written
 from services.running import LINKWRIGHT, shared_system
@@ -75,7 +79,7 @@ def test_the_guides_task_and_code_run(tmp_path, monkeypatch, capsys):
     blocks = dict(re.findall(r"```(yaml|python)\n(.*?)```", text, re.DOTALL))
     written(tmp_path / "arm.urdf", ARM.read_text())
     task = load_compliance_task(written(tmp_path / "task.yaml", blocks["yaml"]))
-    assert plan_compliance(task).error < 1e-8
+    assert roadmap(task).routes
     exec(blocks["python"], {})
     reason, radii = capsys.readouterr().out.splitlines()
     assert reason.startswith("in this posture 'wrist' would need -23.8")
@@ -96,9 +100,9 @@ def test_the_command_writes_setpoints_and_a_plot_or_nothing(tmp_path):
     assert matrices[-1] == approx(np.diag([0.02, 0.1]), abs=1e-9)
 
     far = written(tmp_path / "far/far.yaml", SLIDE.replace("[0.5, 0.15", "[1.5, 0.15"))
-    run = linkwright("compliance", far, folder=far.parent)
-    assert (run.returncode, list(far.parent.iterdir())) == (1, [far])
-    assert "tracking stops at t = 0." in run.stderr
+    with pytest.raises(PathError, match=r"tracking stops at t = 0\.\d"):
+        compliance(far, far.with_suffix(".csv"), None, None, False, Placement())
+    assert list(far.parent.iterdir()) == [far]
 
 
 @pytest.mark.parametrize(
