@@ -1,8 +1,8 @@
 """Operate robots with very many joints through a few virtual ones.
 
 What this module exports is the library's public surface. So is what `linkwright.calibration`,
-`linkwright.contact`, `linkwright.contact.pushing`, `linkwright.dynamics`, `linkwright.modular` and
-`linkwright.wholebody` export. The other submodules are internal.
+`linkwright.compliance`, `linkwright.contact`, `linkwright.contact.pushing`, `linkwright.dynamics`,
+`linkwright.modular` and `linkwright.wholebody` export. The other submodules are internal.
 """
 
 from linkwright import examples, parts
