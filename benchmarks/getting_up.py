@@ -50,6 +50,6 @@ def rows(figures: Mapping[str, float]) -> Iterator[Row]:
     for name in QUERIES:
         answer, must = f"{figures[f'{name}.rows']:,} poses", 100
         if name == TOO_WEAK:
-            answer, must = "no route; it searches on for the lowest limit that has one", None
+            answer, must = "no route; it finds the stage that failed, and a lowest limit", None
         detail = f"{answer}; the slowest took {number(figures[f'{name}.slowest.ms'])} ms"
         yield Row(f"A query with {name}", figures[f"{name}.ms"], " ms", must, None, detail)
