@@ -77,7 +77,7 @@ def test_hold_and_bounce_report_for_programs():
         ("link: trunk, point: [0.3", "link: trunc, point: [0.3", "Did you mean 'trunk'"),
         ("forearm, point: [0.15, 0, 0]", "forearm, point: [0.15, 0]", "3 numbers"),
         ("[[-1, 0], [1, 0]]", "[[1, 0], [1, 0]]", "are the same"),
-        ("samples: 500", "samples: 5000000", "not 5000000"),
+        ("samples: 500", "samples: 5000000", "not 5,000,000"),
         ("samples: 500", "sample: 500", "Did you mean 'samples'"),
         ("samples: 500", "states: [[foot, hnd]]", "Did you mean 'hand'"),
         ("step: 0.3", "step: 3 deg", "length"),

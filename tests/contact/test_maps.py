@@ -173,7 +173,7 @@ def test_any_damage_to_a_file_is_refused(tmp_path, what):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"samples": 10**6}, "20,000, not 1000000"),
+        ({"samples": 10**6}, "20,000, not 1,000,000"),
         ({"step": 1e-6}, "2,000,001 samples"),
         ({"step": 1e-300}, "samples"),
         ({"states": [["A"]] * 2000}, "1,024 states, not 2,000"),

@@ -28,7 +28,7 @@ def test_a_map_that_is_cancelled_and_resumed_on_ray_is_the_one_built_here():
     with connect(system.address) as client:
         for _ in range(5):  # On a busy machine, so short a job may end before it is cancelled.
             job = client.start_job("contact_map", task.to_data(), executor="ray")
-            next(status for status in job.watch() if status.pieces)
+            next(status for status in job.watch() if status.progress)
             if (halted := job.cancel()).state == "cancelled":
                 break
         assert halted.state == "cancelled"
