@@ -3,6 +3,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# The tests start hundreds of processes, and each would compile the sources again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: setup demo test lint bench soak protos clean
 
@@ -11,9 +13,10 @@ setup: $(VENV)/dev.stamp
 demo: $(VENV)/base.stamp
 	$(BIN)/python examples/demo.py
 
+# In the order of their names the last files are quick ones, so no worker is left with a long tail.
 test: $(VENV)/dev.stamp
 	$(BIN)/python -m linkwright.kernels
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/dev.stamp
 	$(BIN)/ruff check .
