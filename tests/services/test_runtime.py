@@ -1,6 +1,7 @@
 import socket
 import subprocess
 import sys
+import threading
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from linkwright_clients import connect
 from linkwright_clients.local_system import free_port
 from linkwright_services.runtime.database import key, open_database
 from linkwright_services.runtime.process import socket_folder
-from linkwright_services.runtime.ray_cluster import join, node_command
+from linkwright_services.runtime.ray_cluster import _comes_free, join, node_command
 from linkwright_services.runtime.redis_server import start_redis
 from services.running import LINKWRIGHT, System, alive, wait_until
 
@@ -99,6 +100,14 @@ def solves(shared):
         shared.set_link_target("Body", lw.Pose((0.001, 0, 0)) @ shared.pose("Body"))
         return shared.solve().status == "converged"
     return False
+
+
+def test_a_new_ray_waits_for_the_port_of_the_old_one():
+    with socket.create_server(("127.0.0.1", 0)) as dying:
+        port = dying.getsockname()[1]
+        assert not _comes_free(port, seconds=0.1)
+        threading.Timer(0.2, dying.close).start()
+        assert _comes_free(port)
 
 
 def test_up_restarts_ray_leaves_no_process_however_it_ends_and_keeps_its_data(tmp_path):

@@ -12,6 +12,7 @@ import site
 import socket
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -82,10 +83,8 @@ class Head(Child):
     ) -> None:
         self._folder = socket_folder()
         folder, environment = Path(self._folder.name), _token_environment()
-        if former_address:
-            port = split_address(former_address)[1]
-            with suppress(OSError), socket.create_server((LOOPBACK, port)):
-                environment["RAY_GCS_SERVER_PORT"] = str(port)
+        if former_address and _comes_free(port := split_address(former_address)[1]):
+            environment["RAY_GCS_SERVER_PORT"] = str(port)
         module, arguments = "linkwright_services.runtime.ray_cluster", [str(folder), str(cpus or 0)]
         super().__init__("Ray", module, arguments, log or folder / "head.log", environment)
 
@@ -93,6 +92,16 @@ class Head(Child):
         """End the head and its workers, and remove their files."""
         super().stop(at_once=at_once or not self.is_ready)  # Ray hears nothing while it starts.
         self._folder.cleanup()
+
+
+def _comes_free(port: int, seconds: float = 5.0) -> bool:
+    """Wait for a port of loopback. A killed head keeps its own until its last thread has ended."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with suppress(OSError), socket.create_server((LOOPBACK, port)):
+            return True
+        time.sleep(0.05)
+    return False
 
 
 @contextmanager
