@@ -161,8 +161,13 @@ def test_a_redis_that_cannot_write_pauses_a_campaign(system, swinging):
 
 
 def test_a_killed_redis_pauses_a_campaign_and_is_told_so_afterwards(system, swinging):
-    system.kill("redis")
-    assert "Redis" in until_state(swinging, "paused").reason
+    # Else the supervisor may have Redis back before the campaign next writes.
+    (supervisor := system.part("redis").parent()).suspend()
+    try:
+        system.kill("redis")
+        assert "Redis" in until_state(swinging, "paused").reason
+    finally:
+        supervisor.resume()
     system.wait_until_well()
     with system.redis() as database:
         key = f"linkwright:campaign:{swinging.name}"
