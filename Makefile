@@ -13,10 +13,9 @@ setup: $(VENV)/dev.stamp
 demo: $(VENV)/base.stamp
 	$(BIN)/python examples/demo.py
 
-# In the order of their names the last files are quick ones, so no worker is left with a long tail.
 test: $(VENV)/dev.stamp
 	$(BIN)/python -m linkwright.kernels
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
 lint: $(VENV)/dev.stamp
 	$(BIN)/ruff check .
