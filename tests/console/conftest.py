@@ -35,6 +35,15 @@ def shared(client, name):
 
 
 @pytest.fixture
+def robot(client, shared, name):
+    """It is removed, as any later page of a hexapod would show it."""
+    yield client.add_simulated_robot(name, shared)
+    client.stop()
+    client.release()
+    client.remove_robot(name)
+
+
+@pytest.fixture
 def visit(console, name):
     """Opens the test's model as an operator."""
     pages = []

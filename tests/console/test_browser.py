@@ -30,10 +30,9 @@ def try_the_dead_man(page, robot):
 
 
 def test_one_drags_a_pan_tilt_and_the_other_sees_it_is_refused_and_stops_the_robot(
-    console, client, shared, name
+    console, client, shared, name, robot
 ):
     shared.add_link(MARKUP)
-    robot = client.add_simulated_robot(name, shared)
     urls, faults = [], []
 
     def watch(page):

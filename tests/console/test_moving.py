@@ -12,14 +12,6 @@ from console.test_editing import add_pan_tilt, position_is
 from services.running import LINKWRIGHT, wait_until
 
 
-@pytest.fixture
-def robot(client, shared, name):
-    yield client.add_simulated_robot(name, shared)
-    client.stop()
-    client.release()
-    client.remove_robot(name)
-
-
 def record_a_pan(page, shared, degrees):
     add_pan_tilt(page)
     page.use("Motion")
