@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from linkwright.analyze import Plan
 from linkwright.analyze.freedom import Freedom
-from linkwright.checks import as_list, check_progress
-from linkwright.errors import RuleError
+from linkwright.checks import as_list, check_progress, shown
+from linkwright.errors import InputError, RuleError
 from linkwright.formats import native
 from linkwright.linkage import closures, edits
 from linkwright.linkage.catalog import CATALOG
@@ -437,3 +437,10 @@ class LinkageInterface(ABC):
 
     @abstractmethod
     def _freedom(self) -> list[list[Freedom]]: ...
+
+
+def as_linkage(value: object, what: str = "the robot") -> LinkageInterface:
+    """Return a linkage, local or shared."""
+    if not isinstance(value, LinkageInterface):
+        raise InputError(f"{what} must be a linkage, not {shown(value)}")
+    return value

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linkwright.checks import Floats, shown
+from linkwright.checks import Floats
 from linkwright.errors import FileError, InputError
 from linkwright.formats.quantities import Dimension, dimension_of
 from linkwright.formats.table import read_table
 from linkwright.formats.text import Notices, PathLike, as_path, blamed_on, listed
-from linkwright.interface import LinkageInterface
+from linkwright.interface import LinkageInterface, as_linkage
 from linkwright.linkage.model import Model
 from linkwright.motion.columns import columns_of
 from linkwright.spatial.batch import matrices_from_quaternions
@@ -56,9 +56,7 @@ def read_measurements(
         robot: The one that was measured.
         tip: The link that plain x, y, z and so on are of. By default, the robot's only tip.
     """
-    if not isinstance(robot, LinkageInterface):
-        raise InputError(f"robot must be a linkage, as `load` gives, not {shown(robot)}")
-    file, model, notices = as_path(path), robot._read(), Notices()
+    file, model, notices = as_path(path), as_linkage(robot)._read(), Notices()
     tip = None if tip is None else model.link(tip).name
     joints = {name: dimension_of(index) for name, _, index in columns_of(model)}
     owners: dict[str, tuple[str | None, str]] = {part: (None, part) for part in _PARTS}

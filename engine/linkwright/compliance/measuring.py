@@ -8,10 +8,9 @@ from scipy.linalg import null_space
 
 from linkwright.checks import Floats, as_numbers
 from linkwright.compliance.chain import as_axes
-from linkwright.compliance.task import as_linkage
 from linkwright.errors import RuleError
 from linkwright.formats.text import listed
-from linkwright.interface import LinkageInterface
+from linkwright.interface import LinkageInterface, as_linkage
 from linkwright.linkage.elements import UNUSED
 from linkwright.linkage.model import Model
 from linkwright.spatial.pose import Numbers

@@ -9,10 +9,10 @@ from linkwright.checks import Floats, as_count, as_mapping, shown
 from linkwright.compliance.events import PathError, PathEvent
 from linkwright.compliance.roadmaps import Roadmap, roadmap_of
 from linkwright.compliance.setpoints import Setpoints, set_joints
-from linkwright.compliance.task import VERSION, ComplianceTask, as_linkage, as_task, task_from_data
+from linkwright.compliance.task import VERSION, ComplianceTask, as_task, task_from_data
 from linkwright.errors import InputError
 from linkwright.formats.text import PathLike
-from linkwright.interface import LinkageInterface
+from linkwright.interface import LinkageInterface, as_linkage
 from linkwright.jobs.plain import Plain
 from linkwright.jobs.running import JobHost, JobProgress, run_on
 from linkwright.motion.columns import columns_of

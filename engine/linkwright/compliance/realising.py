@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from linkwright.checks import Floats, as_flag, as_numbers
 from linkwright.compliance.chain import as_axes, as_ranges, chain_of
 from linkwright.compliance.setpoints import set_joints
-from linkwright.compliance.task import as_linkage
 from linkwright.compliance.wanted import Wanted, as_compliances, wanted_of
-from linkwright.interface import LinkageInterface
+from linkwright.interface import LinkageInterface, as_linkage
 from linkwright.spatial.pose import Numbers
 
 if TYPE_CHECKING:

@@ -23,7 +23,7 @@ from linkwright.compliance.chain import Chain, as_axes, as_ranges, chain_of
 from linkwright.compliance.wanted import Wanted, wanted_of
 from linkwright.errors import InputError, RuleError
 from linkwright.formats import native
-from linkwright.interface import LinkageInterface
+from linkwright.interface import LinkageInterface, as_linkage
 from linkwright.jobs.plain import Plain
 from linkwright.local import from_model
 from linkwright.spatial.pose import Numbers, Pose
@@ -176,13 +176,6 @@ class ComplianceTask:
 
 
 KEYS = tuple(each.name for each in fields(ComplianceTask) if each.init)
-
-
-def as_linkage(value: Any) -> LinkageInterface:
-    """Return a linkage, local or shared."""
-    if not isinstance(value, LinkageInterface):
-        raise InputError(f"the robot must be a Linkage, not {shown(value)}")
-    return value
 
 
 def as_task(value: Any) -> ComplianceTask:

@@ -4,10 +4,8 @@ import hashlib
 import json
 from typing import Any
 
-from linkwright.checks import shown
-from linkwright.errors import InputError
 from linkwright.formats import native
-from linkwright.interface import LinkageInterface
+from linkwright.interface import as_linkage
 from linkwright.linkage import closures
 from linkwright.linkage.edits.contacts import gravity_of
 from linkwright.linkage.edits.guards import solids_of
@@ -19,9 +17,7 @@ from linkwright.linkage.model import Model
 
 def bare_model(robot: object, what: str) -> Model:
     """Copy a linkage, less its contacts, its virtual closures and all goals but locks of joints."""
-    if not isinstance(robot, LinkageInterface):
-        raise InputError(f"{what} must be a linkage, not {shown(robot)}")
-    model = robot._read().copy()
+    model = as_linkage(robot, what)._read().copy()
     for name in list(model.sublinkages):
         dissolve(model, name)
     has_real = any(not joint.virtual for joint in model.joints.values())

@@ -8,7 +8,7 @@ import numpy as np
 
 from linkwright.checks import Floats, as_mapping, as_number
 from linkwright.errors import InputError, MotionError, RuleError
-from linkwright.interface import LinkageInterface
+from linkwright.interface import LinkageInterface, as_linkage
 from linkwright.linkage.elements import UNUSED, GoalKey
 from linkwright.motion.columns import columns_of
 from linkwright.spatial.pose import Numbers
@@ -60,9 +60,7 @@ class Limb:
     ) -> None:
         from scipy.linalg import null_space
 
-        if not isinstance(linkage, LinkageInterface):
-            raise InputError("a limb needs a linkage, such as lw.load gives")
-        mechanics = Mechanics(linkage._read())
+        mechanics = Mechanics(as_linkage(linkage)._read())
         model = mechanics.model
         self._friction = as_number(friction, "friction", least=0.0)
         self._normal = _unit(mechanics.up if normal is None else normal, "normal")
