@@ -18,11 +18,10 @@ from linkwright.contact import (
     load_map,
     load_plan,
 )
-from linkwright.errors import FileError, InputError, MotionError
+from linkwright.errors import InputError, MotionError
 from linkwright.formats.figures import FIGURE_SUFFIXES
-from linkwright.formats.text import as_path
 from linkwright.interface import LinkageInterface
-from linkwright_clients.commands.files import check_writable
+from linkwright_clients.commands.files import check_spares, check_writable
 from linkwright_clients.commands.jobs import Placement, result_of
 from linkwright_clients.terminal import counted, printable, say
 
@@ -107,8 +106,8 @@ def draw(file: Path, out: Path) -> None:
 
 def _check_out(out: Path, *inputs: Path | None) -> None:
     check_writable(out, [".json"])
-    if as_path(out).resolve() in [as_path(path).resolve() for path in inputs if path]:
-        raise FileError("--out would replace a file that this command reads", out)
+    for source in filter(None, inputs):
+        check_spares(out, source, "a file that this command reads")
 
 
 def _pose(task: ContactTask, name: str) -> LinkageInterface:

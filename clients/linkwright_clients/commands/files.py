@@ -44,6 +44,11 @@ def check_trajectory_file(out: Path, source: Path, what: str = "the task file") 
     """Refuse an `--out` that cannot be written, or that would replace the command's input."""
     check_writable(out)
     is_csv_file(out)  # It refuses an unknown extension.
+    check_spares(out, source, what)
+
+
+def check_spares(out: Path, source: Path, what: str) -> None:
+    """Refuse an `--out` that is a file which the command reads, under any of its names."""
     with suppress(OSError):
         if as_path(out).samefile(as_path(source)):
             raise FileError(f"--out would replace {what}", out)
